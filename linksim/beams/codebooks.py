@@ -1,0 +1,84 @@
+"""The fixed combiners of a RAID sweep: blocks of a DFT matrix, plain or chirp-modulated."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from linksim.linalg import Array
+
+Combiners = Literal["dft", "chirp"]
+
+
+def sweep_slots(antennas: int, chains: int, coverage: float = 1.0) -> int:
+    """⌈ηn/r⌉. Rounding first keeps 0.1 × 30 / 3 from counting as more than 1."""
+    return max(1, math.ceil(round(coverage * antennas / chains, 9)))
+
+
+class Sweep:
+    """The first `columns` columns of diag(c)·D, cut into one block of `chains` for each slot.
+
+    D is the unitary DFT matrix, D[i, k] = e^{j2πik/n}/√n, and c is all ones or a chirp. The
+    columns are orthonormal with constant modulus, which minimises the paper's design problem
+    for a truncated sweep.
+    """
+
+    def __init__(self, antennas: int, chains: int, columns: int, combiners: Combiners):
+        self.antennas, self.columns = antennas, columns
+        index = np.arange(antennas)
+        chirp = np.exp(1j * np.pi * index * (index + antennas % 2) / antennas)
+        self.chirp = chirp if combiners == "chirp" else None
+        self.blocks = tuple(
+            SweepBlock(self, start, min(start + chains, columns))
+            for start in range(0, columns, chains)
+        )
+
+    def analyse(self, signal: Array) -> Array:
+        """W†·y for every column at once: (..., antennas) → (..., columns)."""
+        if self.chirp is not None:
+            signal = signal * self.chirp.conj()
+        return np.fft.fft(signal, norm="ortho")[..., : self.columns]
+
+    def synthesise(self, samples: Array) -> Array:
+        """Σ_k W_k·s_k, the paper's s̃: (..., columns) → (..., antennas)."""
+        signal = np.fft.ifft(samples, self.antennas, norm="ortho")
+        return signal if self.chirp is None else np.asarray(signal * self.chirp)
+
+
+@dataclass(frozen=True, eq=False)
+class SweepBlock:
+    """The combiner of one slot. It converts to its (antennas, chains) matrix as any array does."""
+
+    sweep: Sweep
+    start: int
+    stop: int
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """The block's number from 0, and how many blocks its sweep has."""
+        return self.start // self.sweep.blocks[0].stop, len(self.sweep.blocks)
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The block, from the definition of D and read-only."""
+        antennas = self.sweep.antennas
+        turns = np.outer(np.arange(antennas), np.arange(self.start, self.stop)) % antennas
+        matrix: Array = np.exp(2j * np.pi * turns / antennas) / np.sqrt(antennas)
+        if self.sweep.chirp is not None:
+            matrix *= self.sweep.chirp[:, None]
+        matrix.flags.writeable = False
+        return matrix
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.matrix, dtype=dtype, copy=copy)
+
+
+@lru_cache(maxsize=8)
+def sweep(antennas: int, chains: int, coverage: float = 1.0, combiners: Combiners = "dft") -> Sweep:
+    """The sweep of ⌈ηn/r⌉ slots. Where r does not divide n, a full sweep ends on a narrow block."""
+    if combiners not in ("dft", "chirp"):
+        raise ValueError(f"combiners must be 'dft' or 'chirp', not {combiners!r}")
+    columns = min(antennas, chains * sweep_slots(antennas, chains, coverage))
+    return Sweep(antennas, chains, columns, combiners)

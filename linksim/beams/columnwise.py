@@ -1,0 +1,45 @@
+"""Decomposers that treat each column of the target by itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import AntennaArray
+from linksim.beams.decomposer import Decomposer
+from linksim.beams.vectors import one_chain, two_chains
+from linksim.linalg import Array
+
+
+@dataclass(frozen=True)
+class Columnwise(Decomposer):
+    """Lemma 3 on each column: d chains and a diagonal G."""
+
+    batched = True
+
+    def decompose(self, target: Array, array: AntennaArray, rf_chains: int) -> tuple[Array, Array]:
+        return _side_by_side(*one_chain(target.mT))
+
+
+@dataclass(frozen=True)
+class Exact(Decomposer):
+    """The paper's optimal decomposition: two chains for each column, and no error."""
+
+    batched = True
+
+    def validate(self, streams: int, rf_chains: int) -> None:
+        if rf_chains < 2 * streams:
+            raise ValueError(
+                f"decomposer = 'exact' needs 2 × {streams} RF chains and a node has {rf_chains}. "
+                "Raise link.rf_chains, or use 'descent'."
+            )
+
+    def decompose(self, target: Array, array: AntennaArray, rf_chains: int) -> tuple[Array, Array]:
+        return _side_by_side(*two_chains(target.mT))
+
+
+def _side_by_side(analogs: Array, weights: Array) -> tuple[Array, Array]:
+    """Join per-stream F (..., d, n, c) and s (..., d, c) into F (..., n, dc), G (..., dc, d)."""
+    *lanes, streams, antennas, each = analogs.shape
+    analog = analogs.mT.reshape(*lanes, streams * each, antennas).mT
+    owner = np.repeat(np.eye(streams), each, axis=0)
+    return analog, weights.reshape(*lanes, streams * each, 1) * owner

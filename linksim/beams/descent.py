@@ -1,0 +1,50 @@
+"""Column-by-column descent, which can use any number of chains from d to r."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import AntennaArray
+from linksim.beams.decomposer import Decomposer
+from linksim.beams.vectors import project
+from linksim.linalg import Array, adjoint, apply, leading_svd, least_squares
+from linksim.settings import setting
+
+
+@dataclass(frozen=True)
+class Descent(Decomposer):
+    """Alternate the least-squares G with the best phases for each column of F. Monotone."""
+
+    chains: int | None = setting(None, "Columns of F; by default d + 1, or r if less", least=1)
+    iterations: int = setting(300, "Rounds over all columns", least=0, most=100_000)
+
+    batched = True
+
+    def validate(self, streams: int, rf_chains: int) -> None:
+        if self.chains is not None and not streams <= self.chains <= rf_chains:
+            raise ValueError(
+                f"decomposer.chains = {self.chains} must lie between the {streams} streams "
+                f"and the {rf_chains} RF chains."
+            )
+
+    def decompose(self, target: Array, array: AntennaArray, rf_chains: int) -> tuple[Array, Array]:
+        chains = self.chains or min(target.shape[-1] + 1, rf_chains)
+        analog = _start(target, chains)
+        for _ in range(self.iterations):
+            baseband = least_squares(analog, target)
+            wanted, coupling = target @ adjoint(baseband), baseband @ adjoint(baseband)
+            coupling *= 1 - np.eye(chains)
+            for column in range(chains):
+                rest = wanted[..., column] - apply(analog, coupling[..., column])
+                analog[..., column] = project(rest, array.antennas)
+        return analog, least_squares(analog, target)
+
+
+def _start(target: Array, chains: int) -> Array:
+    """Π[target], then for each further chain the phases of the residual's strongest direction."""
+    antennas = target.shape[-2]
+    analog = project(target, antennas)
+    while analog.shape[-1] < chains:
+        strongest = leading_svd(target - analog @ least_squares(analog, target), 1)[0]
+        analog = np.concatenate([analog, project(strongest, antennas)], axis=-1)
+    return analog

@@ -1,0 +1,40 @@
+"""Constant-modulus forms of a single beam."""
+
+import numpy as np
+
+from linksim.linalg import Array
+
+
+def project(values: Array, antennas: int) -> Array:
+    """Π_S of Proposition 1: keep each phase, set each modulus to 1/√antennas. Zero gets phase 0."""
+    return _with_modulus(values, np.abs(values), antennas**-0.5)
+
+
+def _with_modulus(values: Array, sizes: Array, modulus: float) -> Array:
+    if not sizes.min() > 1e-300:
+        empty = sizes <= 1e-300
+        values, sizes = np.where(empty, 1, values), np.where(empty, 1, sizes)
+    return np.asarray(values * (modulus / sizes), dtype=complex)
+
+
+def one_chain(vector: Array) -> tuple[Array, Array]:
+    """Lemma 3: the f·g nearest to a vector (..., n). Returns f (..., n, 1) and g (..., 1)."""
+    modulus = vector.shape[-1] ** -0.5
+    sizes = np.abs(vector)
+    gain = sizes.sum(axis=-1, keepdims=True) * modulus
+    return _with_modulus(vector, sizes, modulus)[..., None], gain
+
+
+def two_chains(vector: Array) -> tuple[Array, Array]:
+    """A vector (..., n) exactly, as F (..., n, 2) times s (..., 2).
+
+    Entry ρ·e^{jθ} is c·(e^{j(θ+φ)} + e^{j(θ−φ)}), with 2c the largest modulus and cos φ = ρ/2c.
+    """
+    antennas = vector.shape[-1]
+    sizes = np.abs(vector)
+    peak = sizes.max(axis=-1, keepdims=True)
+    cosine = sizes / np.where(peak > 0, peak, 1)
+    spread = cosine + 1j * np.sqrt(1 - cosine**2)
+    centre = _with_modulus(vector, sizes, antennas**-0.5)
+    analog = np.stack([centre * spread, centre * spread.conj()], axis=-2).mT
+    return analog, np.repeat(peak * np.sqrt(antennas) / 2, 2, axis=-1)

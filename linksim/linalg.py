@@ -1,0 +1,111 @@
+"""Small linear algebra kernels. Leading axes are lanes, and no lane affects another."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# Below this share of the largest singular value, a direction is rounding error.
+RANK_TOLERANCE = 1e-10
+_RIDGE = 1e-13
+
+
+def adjoint(matrix: Array) -> Array:
+    """Conjugate transpose of the last two axes."""
+    return matrix.conj().mT
+
+
+def power(vector: Array) -> Array:
+    """‖v‖² over the last axis."""
+    return np.asarray(np.vecdot(vector, vector).real)
+
+
+def norm(vector: Array) -> Array:
+    """‖v‖ over the last axis."""
+    return np.asarray(np.sqrt(power(vector)))
+
+
+def reciprocal(values: Array) -> Array:
+    """1/x, and 0 where x is 0."""
+    return np.asarray(np.divide(1.0, values, out=np.zeros_like(values), where=values != 0))
+
+
+def unit(vector: Array) -> Array:
+    """v/‖v‖ over the last axis, for shape (..., antennas). A zero vector stays zero."""
+    vector = np.asarray(vector)
+    return np.asarray(vector * reciprocal(norm(vector))[..., None])
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """A·v for A (..., rows, columns) and v (..., columns)."""
+    if matrix.shape[-1] == 1:
+        return np.asarray(matrix[..., 0] * vector)
+    return np.asarray(np.matvec(matrix, vector))
+
+
+def apply_adjoint(matrix: Array, vector: Array) -> Array:
+    """A†·v for A (..., rows, columns) and v (..., rows)."""
+    return np.asarray(np.vecmat(vector, matrix).conj())
+
+
+def qr(matrix: Array) -> tuple[Array, Array]:
+    """Orthonormal columns Q and |diag R| of (..., rows, columns). Q is full at any rank."""
+    basis, triangle = np.linalg.qr(matrix)
+    return basis, np.abs(np.diagonal(triangle, axis1=-2, axis2=-1))
+
+
+def column_space(matrix: Array) -> Array:
+    """Orthonormal columns that span the matrix; a dependent column comes back as zeros."""
+    columns = np.array(matrix.mT, dtype=complex, order="C")
+    floor = RANK_TOLERANCE * norm(columns).max(axis=-1)
+    for index in range(columns.shape[-2]):
+        column, earlier = columns[..., index, :], columns[..., :index, :].mT
+        for _ in range(2 if index else 0):  # one pass of Gram-Schmidt loses orthogonality
+            column -= apply(earlier, apply_adjoint(earlier, column))
+        size = norm(column)
+        column *= (reciprocal(size) * (size > floor))[..., None]
+    return columns.mT
+
+
+def solve_gram(gram: Array, right: Array) -> Array:
+    """X with gram·X = right, for a Hermitian gram ⪰ 0 (..., k, k) that may be singular."""
+    size = gram.shape[-1]
+    ridge = _RIDGE * np.trace(gram, axis1=-2, axis2=-1).real + 1e-150
+    return np.linalg.solve(gram + ridge[..., None, None] * np.eye(size), right)
+
+
+def least_squares(basis: Array, target: Array) -> Array:
+    """The X that minimises ‖target − basis·X‖_F; shapes (..., n, k) and (..., n, c)."""
+    transposed = adjoint(basis)
+    return solve_gram(transposed @ basis, transposed @ target)
+
+
+def factored_svd(left: Array, gains: Array, right: Array, count: int) -> tuple[Array, Array, Array]:
+    """The `count` leading (U, σ, V) of left·diag(gains)·right†, without forming it.
+
+    Shapes: left (..., N, L), gains (..., L), right (..., M, L). If L < count, the further
+    singular vectors are an orthonormal completion with σ = 0.
+    """
+    missing = count - gains.shape[-1]
+    if missing > 0:
+        left, gains, right = (
+            np.pad(factor, [(0, 0)] * (factor.ndim - 1) + [(0, missing)])
+            for factor in (left, gains, right)
+        )
+    left_basis, left_core = np.linalg.qr(left)
+    right_basis, right_core = np.linalg.qr(right)
+    u, values, v = leading_svd(left_core * gains[..., None, :] @ adjoint(right_core), count)
+    return left_basis @ u, values, right_basis @ v
+
+
+def leading_svd(matrix: Array, count: int) -> tuple[Array, Array, Array]:
+    """The `count` leading (U, σ, V) of (..., N, M); singular vectors are columns."""
+    u, values, v_adjoint = np.linalg.svd(matrix, full_matrices=False)
+    return u[..., :count].copy(), values[..., :count], adjoint(v_adjoint[..., :count, :])
+
+
+def first_largest(scores: Array) -> Array:
+    """Argmax of non-negative scores over the last axis, where rounding cannot decide a tie."""
+    return np.asarray(np.argmax(scores >= scores.max(axis=-1, keepdims=True) * (1 - 1e-9), axis=-1))

@@ -1,0 +1,26 @@
+"""Dataclass fields that carry a description and limits, for scenario checks and `linksim list`."""
+
+import dataclasses
+from typing import Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Limits:
+    """The range of a numeric setting. Infinity passes only where `most` is infinite."""
+
+    least: float | None = None
+    above: float | None = None
+    most: float | None = None
+
+
+def setting(
+    default: Any,
+    doc: str,
+    *,
+    least: float | None = None,
+    above: float | None = None,
+    most: float | None = None,
+) -> Any:
+    """A dataclass field whose scenario value must be ≥ `least`, > `above` and ≤ `most`."""
+    metadata = {"doc": doc, "limits": Limits(least, above, most)}
+    return dataclasses.field(default=default, metadata=metadata)

@@ -1,0 +1,86 @@
+"""The one place where the bytes of a user's text file become text."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from linksim.errors import InputError, suggestion
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def decode(data: bytes, source: str) -> str:
+    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252 bytes."""
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{source} starts as {encoding} text but breaks at byte {error.start}. "
+                "It may be cut short; save it again as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file: it holds NUL bytes.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:200:2], data[1:200:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
+            return encoding
+    return None
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The decoded text of a file of at most `max_bytes`."""
+    try:
+        size = path.stat().st_size
+        if size > max_bytes:
+            raise InputError(f"{path} has {size:,} bytes; the limit for it is {max_bytes:,}.")
+        return decode(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def find_file(written: str, folder: Path, key: str) -> Path:
+    """The file that a scenario names, allowing Windows separators and another letter case."""
+    try:
+        path = folder / Path(written.replace("\\", "/")).expanduser()
+        found = Path(path.anchor or ".")
+        for part in path.parts[bool(path.anchor) :]:
+            found = _entry(found, part)
+        if found.is_file():
+            return found.resolve()
+        nearby = sorted(entry.name for entry in found.parent.glob("*") if entry.is_file())
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{key} = {written!r} is not a usable path: {error}.") from None
+    hint = suggestion(path.name, nearby)
+    raise InputError(
+        f"{key} = {written!r}: there is no file {path}. "
+        + (hint if hint.startswith("Did") else "Give its path relative to the scenario file.")
+    )
+
+
+def _entry(folder: Path, name: str) -> Path:
+    """The entry of that name, or the only one that differs in case or accent encoding alone."""
+    if (folder / name).exists() or not folder.is_dir():
+        return folder / name
+    alike = [entry for entry in folder.iterdir() if _folded(entry.name) == _folded(name)]
+    return alike[0] if len(alike) == 1 else folder / name
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
