@@ -1,0 +1,61 @@
+"""What a traced trial keeps of each slot and of each thing that happened between slots."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from linksim.linalg import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """One channel use.
+
+    `slot` counts channel uses from 0, and `time` counts slots of every kind. The matrices are
+    those applied, after any quantisation: `tx_analog` F (antennas, chains), `tx_baseband` s
+    (chains,), `rx_analog` W (antennas, chains) and `samples` (chains,). If the peer was idle, W
+    and the samples are empty. `block` is W's place in a sweep, as (number from 0, of how many).
+    `tx_power` is ‖F·s‖² and `rx_power` is ‖samples‖².
+    """
+
+    slot: int
+    time: int
+    direction: str
+    phase: str
+    iteration: int
+    tx_power: float
+    rx_power: float
+    lost: bool
+    block: tuple[int, int] | None
+    tx_analog: Array = field(repr=False)
+    tx_baseband: Array = field(repr=False)
+    rx_analog: Array = field(repr=False)
+    samples: Array = field(repr=False)
+
+    @property
+    def tx_chains(self) -> int:
+        """RF chains in use at the sender."""
+        return int(self.tx_analog.shape[1])
+
+    @property
+    def rx_chains(self) -> int:
+        """RF chains in use at the receiver."""
+        return int(self.rx_analog.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """Something that a node logged or the medium did, after `slot` channel uses and at `time`."""
+
+    event: str
+    node: str
+    slot: int
+    time: int
+    values: dict[str, Any]
+
+
+@dataclass
+class Recording:
+    """The slots and events of one link, in order."""
+
+    slots: list[Slot] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
