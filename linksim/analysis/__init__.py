@@ -1,0 +1,1 @@
+"""Rates, angles, perturbation bounds and intervals, as functions of plain arrays."""

@@ -1,0 +1,31 @@
+"""The echo without repetition, which the paper rejects on its way to RAID."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from linksim.beams.codebooks import sweep
+from linksim.linalg import Array, unit
+from linksim.link.config import MAX_ANTENNAS, Link
+from linksim.link.node import Node, Steps
+from linksim.protocols.sed import SED
+
+
+@dataclass(frozen=True)
+class NaiveEcho(SED):
+    """SED with one combiner in place of a sweep, so that an echo is F·F†·H†·W·W†·H·q."""
+
+    # A sweep of one slot, whatever the array.
+    coverage: float = field(default=1 / MAX_ANTENNAS, init=False, repr=False)
+
+    def reflect(self, node: Node, phase: str) -> Steps[None]:
+        """Listen through W, and send the r samples back through the same W."""
+        (combiner,) = sweep(node.antennas, node.rf_chains, self.coverage, self.combiners).blocks
+        for step in range(self.iterations):
+            node.phase(phase, step)
+            samples: Array = yield node.receive(combiner)
+            samples = samples if self.echo == "linear" else unit(samples)
+            yield node.transmit(combiner, np.asarray(node.amplitude * samples))
+
+    def formula(self, link: Link) -> str:
+        return f"4m = 4·{self.iterations}"

@@ -1,0 +1,89 @@
+"""Repetition-aided (RAID) echoing: the sender repeats one beam while the receiver sweeps.
+
+A hybrid radio gets r numbers from a slot. Over ⌈n/r⌉ slots its combiners W_k make up a DFT
+matrix, so Σ W_k·W_k† = I and it learns the signal at all n antennas.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from linksim.beams.codebooks import Combiners, sweep, sweep_slots
+from linksim.beams.vectors import one_chain, two_chains
+from linksim.linalg import Array, apply, power
+from linksim.link.config import SIDES, Link
+from linksim.link.node import Node, Steps
+from linksim.protocols.base import Protocol
+from linksim.settings import setting
+
+__all__ = ["Sweeping", "decompose", "receive", "send", "slots"]
+
+Beam = Literal["one-chain", "exact"]
+
+
+def decompose(node: Node, vector: Array, beam: Beam = "one-chain") -> tuple[Array, Array]:
+    """F (..., antennas, chains) and s (..., chains) with F·s near, or equal to, the vector."""
+    if beam == "one-chain":
+        return one_chain(vector)
+    if beam != "exact":
+        raise ValueError(f"beam must be 'one-chain' or 'exact', not {beam!r}")
+    if node.constant_modulus:
+        return two_chains(vector)
+    return vector[..., None], np.ones(1)
+
+
+def send(
+    node: Node, vector: Array, *, beam: Beam = "one-chain", coverage: float = 1.0
+) -> Steps[Array]:
+    """Send a·F·s ≈ a·vector for the length of the peer's sweep. Returns F·s, (..., antennas).
+
+    The vector should have unit norm at most; a is `node.amplitude`.
+    """
+    vector = np.asarray(vector)
+    analog, baseband = decompose(node, vector, beam)
+    sent = apply(analog, baseband)
+    if node.tracing:
+        node.log("beam", decomposition_error=float(power(vector - sent)))
+    repeats = sweep_slots(node.peer_antennas, node.peer_rf_chains, coverage)
+    yield node.transmit(analog, node.amplitude * baseband, slots=repeats)
+    return sent
+
+
+def receive(node: Node, *, coverage: float = 1.0, combiners: Combiners = "dft") -> Steps[Array]:
+    """Sweep, and return s̃ = Σ W_k·s_k, (..., antennas). A full sweep gives a·H·F·s + noise."""
+    codebook = sweep(node.antennas, node.rf_chains, coverage, combiners)
+    samples = []
+    for block in codebook.blocks:
+        samples.append((yield node.receive(block)))
+    return codebook.synthesise(np.concatenate(samples, axis=-1))
+
+
+def slots(link: Link, coverage: float = 1.0) -> tuple[int, int]:
+    """(K_t, K_r): the slots in a sweep by the BS, which is uplink, and in one by the MS."""
+    bs, ms = (sweep_slots(link.array(side).antennas, link.chains(side), coverage) for side in SIDES)
+    return bs, ms
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweeping(Protocol):
+    """A base for protocols made of RAID sweeps. It adds their settings, and applies them."""
+
+    beam: Beam = setting("one-chain", "Send a vector by Lemma 3, or exactly on two chains")
+    coverage: float = setting(1.0, "η, the share of a full sweep to listen for", above=0, most=1)
+    combiners: Combiners = setting("dft", "A truncated 'dft' sweep is blind to some angles")
+
+    def send(self, node: Node, vector: Array) -> Steps[Array]:
+        """`raid.send` with this protocol's settings."""
+        return send(node, vector, beam=self.beam, coverage=self.coverage)
+
+    def receive(self, node: Node) -> Steps[Array]:
+        """`raid.receive` with this protocol's settings."""
+        return receive(node, coverage=self.coverage, combiners=self.combiners)
+
+    def validate(self, link: Link) -> None:
+        if self.beam == "exact" and link.analog == "phase" and min(map(link.chains, SIDES)) < 2:
+            raise ValueError(
+                "beam = 'exact' needs 2 RF chains at each node, and one has 1. "
+                "Raise link.rf_chains, or use beam = 'one-chain'."
+            )
