@@ -1,0 +1,1 @@
+"""Channel models and file readers. Each gives the downlink matrix H, MS antennas × BS antennas."""

@@ -1,0 +1,211 @@
+"""Which axis of a stored array is which. Where more than one reading fits, none is chosen."""
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+
+from linksim.channels.files.variables import Variable, dimensions, in_memory
+from linksim.errors import InputError, suggestion
+from linksim.linalg import Array
+
+PRESETS = {
+    "sionna-a": "batch,rx_node,rx,tx_node,tx,path,time",
+    "sionna-h-freq": "batch,rx_node,rx,tx_node,tx,time,subcarrier",
+    "deepmimo-freq": "user,rx,tx,subcarrier",
+    "deepmimo-paths": "user,rx,tx,path",
+    "quadriga": "rx,tx,path,snapshot",
+}
+_REALISATIONS = ("trial", "batch", "user", "snapshot", "time", "subcarrier", "rx_node", "tx_node")
+_NAMES = ("ms", "bs", "rx", "tx", "path", "complex", *_REALISATIONS)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A variable with a role for each axis: 'ms', 'bs', 'trial', 'path', 'complex' or an index."""
+
+    variable: Variable
+    roles: tuple[str | int, ...]
+    described: str
+
+
+def lay_out(
+    variable: Variable,
+    axes: str | None,
+    select: str | None,
+    antennas: dict[str, int] | None,
+    *,
+    uplink: bool = False,
+) -> Layout:
+    """Give each axis its role. `antennas` has the counts for 'ms' and 'bs', if they are known."""
+    if axes is None:
+        names = _infer(variable, antennas or {})
+    else:
+        names = _parse(axes, variable)
+    swap = {"rx": "bs", "tx": "ms"} if uplink else {"rx": "ms", "tx": "bs"}
+    described = ",".join(names)
+    names = ["*".join(swap.get(part, part) for part in name.split("*")) for name in names]
+    variable, names = _match_rank(variable, names, axes)
+    if any("*" in name for name in names):
+        variable, names = _unfold(variable, names, antennas or {})
+    _check_roles(variable, names, antennas or {}, described)
+
+    roles: list[str | int] = ["trial" if name in _REALISATIONS else name for name in names]
+    picks = {at: int(name) for at, name in enumerate(names) if name.isdecimal()}
+    for at, index in (picks | _selected(select, names)).items():
+        if index >= variable.shape[at]:
+            raise InputError(
+                f"index {index} is past the end of an axis of length {variable.shape[at]}. "
+                "Indices start at 0."
+            )
+        roles[at] = index
+    return Layout(variable, tuple(roles), described + (f" with {select}" if select else ""))
+
+
+def readings(shape: tuple[int, ...], antennas: dict[str, int]) -> list[list[str]]:
+    """Every way to find the two arrays among the axes, the rest being trials."""
+    found = {}
+    for ms, bs in itertools.permutations(range(len(shape)), 2):
+        if (shape[ms], shape[bs]) == (antennas["ms"], antennas["bs"]):
+            names = [{ms: "ms", bs: "bs"}.get(at, "trial") for at in range(len(shape))]
+            # Readings that differ only in axes of length 1 give the same matrices.
+            key = tuple(name for name, size in zip(names, shape, strict=True) if size > 1)
+            found.setdefault(key, names)
+    return list(found.values())
+
+
+def _infer(variable: Variable, antennas: dict[str, int]) -> list[str]:
+    shape = variable.shape
+    choices = [
+        names for names in readings(shape, antennas) if not variable.stacked or names[-1] == "trial"
+    ]
+    if not choices:
+        raise InputError(
+            f"its shape {dimensions(shape)} has no axes for link.ms_antennas = {antennas['ms']} "
+            f"and link.bs_antennas = {antennas['bs']}. Set those to the file's sizes, or name "
+            "joined axes, as in channel.axes = 'trial*ms,bs'."
+        )
+    others = [size for name, size in zip(choices[0], shape, strict=True) if name == "trial"]
+    options = [",".join(names) for names in choices[:6]]
+    if not variable.is_complex and 2 in others:
+        doubt = "an axis of length 2 could be real and imaginary parts"
+        at = next(at for at, name in enumerate(choices[0]) if (name, shape[at]) == ("trial", 2))
+        options.insert(0, ",".join([*choices[0][:at], "complex", *choices[0][at + 1 :]]))
+    elif len(choices) > 1:
+        doubt = "the antenna counts fit it in more than one way"
+    elif sum(size > 1 for size in others) > 1 or (
+        len(shape) > 3 and _may_hold_paths(shape, choices[0])
+    ):
+        doubt = "its further axes could be trials, or paths to be summed ('path')"
+    else:
+        return choices[0]
+    options += [name for name, order in PRESETS.items() if order.count(",") + 1 == len(shape)]
+    raise InputError(
+        f"its shape {dimensions(shape)} is ambiguous: {doubt}. "
+        f"Set channel.axes, for example to {' or '.join(map(repr, options))}."
+    )
+
+
+def _may_hold_paths(shape: tuple[int, ...], names: list[str]) -> bool:
+    """Whether some tool that writes this order has its paths on an axis longer than 1."""
+    for preset in (order.split(",") for order in PRESETS.values()):
+        if len(preset) == len(shape) and "path" in preset and shape[preset.index("path")] > 1:
+            if {names[preset.index("rx")], names[preset.index("tx")]} == {"ms", "bs"}:
+                return True
+    return False
+
+
+def _parse(axes: str, variable: Variable) -> list[str]:
+    name = re.sub(r"[\s_]+", "-", axes.strip().lower())
+    family = [preset for preset in PRESETS if preset.startswith(f"{name}-")]
+    if name == "deepmimo" and variable.shape[3:] in ((), (1,)):
+        name = "deepmimo-freq"  # with one subcarrier or path the two are the same
+    elif family:
+        orders = "; ".join(f"{preset!r} is {PRESETS[preset]}" for preset in family)
+        raise InputError(f"channel.axes = {axes!r} could be either of two orders: {orders}.")
+    words = re.sub(r"\s*\*\s*", "*", PRESETS.get(name, axes).lower())
+    names = re.findall(r"[^,;\s]+", words)
+    for part in (part for name in names for part in name.split("*")):
+        if part not in _NAMES and not re.fullmatch(r"[0-9]{1,12}", part):
+            hint = suggestion(part, (*_NAMES, *PRESETS))
+            raise InputError(f"channel.axes = {axes!r}: {part!r} names no axis or preset. {hint}")
+    return names
+
+
+def _match_rank(
+    variable: Variable, names: list[str], axes: str | None
+) -> tuple[Variable, list[str]]:
+    rank = len(variable.shape)
+    if variable.stacked and len(names) == rank - 1:
+        return variable, [*names, "trial"]
+    if variable.stacked and len(names) >= rank and names[rank - 1] == "path":
+        # The cells lost their trailing axes of length 1; the cell axis is never the paths.
+        return variable, [*names[: rank - 1], "trial"]
+    if variable.matlab and len(names) > rank:
+        read, shape = variable.read, variable.shape + (1,) * (len(names) - rank)
+
+        def padded(index: tuple[int | slice, ...]) -> Array:
+            return read(index[:rank])[
+                (..., *(None for at in index[rank:] if isinstance(at, slice)))
+            ]
+
+        return Variable(shape, variable.dtype, padded), names
+    if len(names) != rank:
+        raise InputError(
+            f"channel.axes = {axes!r} names {len(names)} axes, and its shape "
+            f"{dimensions(variable.shape)} has {rank}."
+        )
+    return variable, names
+
+
+def _unfold(
+    variable: Variable, names: list[str], antennas: dict[str, int]
+) -> tuple[Variable, list[str]]:
+    """Split each axis written as 'a*b', where b runs fastest."""
+    known, shape = antennas | {"complex": 2}, []
+    for name, size in zip(names, variable.shape, strict=True):
+        parts = name.split("*")
+        fixed = math.prod(known.get(part, 1) for part in parts)
+        unknown = sum(part not in known for part in parts)
+        if len(parts) > 1 and (unknown > 1 or size % fixed or (not unknown and size != fixed)):
+            raise InputError(
+                f"an axis of length {size} cannot be split as {name!r} with these antenna counts."
+            )
+        shape += [size] if len(parts) == 1 else [known.get(part, size // fixed) for part in parts]
+    return in_memory(variable.whole().reshape(shape)), "*".join(names).split("*")
+
+
+def _check_roles(variable: Variable, names: list[str], antennas: dict[str, int], axes: str) -> None:
+    for side in ("ms", "bs"):
+        if names.count(side) != 1:
+            raise InputError(f"channel.axes = {axes!r} must name 'ms' and 'bs' once each.")
+        size = variable.shape[names.index(side)]
+        if size != antennas.get(side, size):
+            raise InputError(
+                f"with axes {axes!r}, its shape {dimensions(variable.shape)} has {size} "
+                f"{side.upper()} antennas, but link.{side}_antennas = {antennas[side]}. Change one "
+                "of them, or set channel.direction = 'uplink' if the BS is the file's receiver."
+            )
+    parts = [size for name, size in zip(names, variable.shape, strict=True) if name == "complex"]
+    if parts and (parts != [2] or variable.is_complex):
+        raise InputError("a 'complex' axis must be a single axis of length 2 in a real array.")
+
+
+def _selected(select: str | None, names: list[str]) -> dict[int, int]:
+    picks = {}
+    for item in filter(str.strip, (select or "").lower().split(",")):
+        match = re.fullmatch(r"\s*(\w+)\s*=\s*([0-9]{1,12})\s*", item)
+        if not match:
+            raise InputError(
+                f"channel.select = {select!r} should look like 'subcarrier=0, time=3'."
+            )
+        usable = [
+            name for name in names if name in (*_REALISATIONS, "path") and names.count(name) == 1
+        ]
+        if match[1] not in usable:
+            raise InputError(
+                f"channel.select = {select!r}: {match[1]!r} is not one axis of the file. "
+                + suggestion(match[1], usable)
+            )
+        picks[names.index(match[1])] = int(match[2])
+    return picks

@@ -1,0 +1,104 @@
+"""The realisations that a file gives a study: checked, normalised and without empty links."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from linksim.arrays import AntennaArray
+from linksim.channels.files.formats import reading
+from linksim.channels.files.stack import MatrixStack
+from linksim.channels.model import Paths, Realisation
+from linksim.errors import InputError
+from linksim.linalg import Array, power
+
+
+class ChannelSet:
+    """One pass over the source finds its scale and faults; after that it is read on demand.
+
+    `statement` says what was read, and `fingerprint` changes whenever a value does.
+    """
+
+    def __init__(
+        self,
+        source: MatrixStack | list[Paths],
+        arrays: tuple[AntennaArray, AntennaArray],
+        normalise: str,
+        statement: dict[str, Any],
+    ) -> None:
+        self._source = source
+        self.has_paths = isinstance(source, list)
+        digest, found = hashlib.sha256(), [np.zeros(0)]
+        for matrices, stored in _pieces(source, arrays):
+            digest.update(np.ascontiguousarray(stored).data)
+            found.append(power(matrices.reshape(len(matrices), -1)) / matrices[0].size)
+        powers = np.concatenate(found)
+        if not np.isfinite(powers.sum()):
+            raise InputError(
+                f"realisation {np.argmin(np.isfinite(powers))} (counting from 0) holds NaN, "
+                "infinity or a number too large to square. Remove or repair it."
+            )
+        self._kept = np.flatnonzero(powers)
+        if not len(self._kept):
+            raise InputError("every link in it is empty: all zeros, or no paths.")
+        powers = powers[self._kept]
+        removed = {"set": powers.mean(), "each": powers, "none": 1.0}[normalise]
+        self._scales = np.broadcast_to(1 / np.sqrt(removed), powers.shape)
+        self.count, self.fingerprint = len(self._kept), digest.hexdigest()
+        mean_db = float(10 * np.log10(powers.mean()))
+        self.statement = statement | {
+            "realisations": self.count,
+            "empty_links": sum(map(len, found)) - self.count,
+            "normalise": normalise,
+            "mean_power_db": mean_db,
+            "scale_removed_db": 0.0 if normalise == "none" else mean_db,
+            "power_spread_db": float(10 * (np.log10(powers.max()) - np.log10(powers.min()))),
+        }
+
+    def take(self, trials: Sequence[int]) -> list[Realisation]:
+        """Trial k gets realisation k, wrapping round after the last."""
+        taken: list[Realisation] = []
+        with reading(self.statement["file"]):
+            for number in (trial % self.count for trial in trials):
+                found, scale = self._source[int(self._kept[number])], self._scales[number]
+                is_paths = isinstance(found, Paths)
+                taken.append(
+                    replace(found, gains=found.gains * scale) if is_paths else found * scale
+                )
+        return taken
+
+
+def _pieces(
+    source: MatrixStack | list[Paths], arrays: tuple[AntennaArray, AntennaArray]
+) -> Iterator[tuple[Array, Array]]:
+    """Matrices (some, N, M), with the numbers from which they were made."""
+    if isinstance(source, MatrixStack):
+        yield from ((matrices, matrices) for matrices in source.pieces())
+    else:
+        for paths in source:
+            # Rounded, so that another machine's last digit of exp() is not a changed file.
+            stored = np.vstack([paths.gains, paths.angles()]).astype(np.complex64)
+            yield paths.matrix(*arrays)[None], stored
+
+
+def describe(statement: dict[str, Any]) -> str:
+    """A statement of what was read, as a sentence."""
+    parts = [f"{statement['file']} ({statement['format']})"]
+    if "variable" in statement:
+        parts.append(f"variable {statement['variable']}")
+    if "axes" in statement:
+        parts.append(f"shape {statement['shape']} with axes {statement['axes']}")
+    parts += statement["notes"]
+    parts.append(f"{statement['realisations']} realisation(s)")
+    parts.append(f"{statement['empty_links']} empty link(s) left out")
+    level = round(statement["mean_power_db"], 2) + 0.0
+    if statement["normalise"] == "none":
+        parts.append(f"not normalised, so its mean |h|² of {level:+.2f} dB adds to every SNR")
+    else:
+        how = "over the set" if statement["normalise"] == "set" else "on average, matrix by matrix"
+        parts.append(f"normalisation removed {level:+.2f} dB {how}")
+    if statement["normalise"] != "each" and statement["power_spread_db"] > 10:
+        parts.append(f"realisations still differ by up to {statement['power_spread_db']:.0f} dB")
+    return "; ".join(parts) + "."

@@ -1,0 +1,18 @@
+"""Rich scattering."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import AntennaArray
+from linksim.channels.model import ChannelModel
+from linksim.linalg import Array
+from linksim.randomness import complex_normal
+
+
+@dataclass(frozen=True)
+class Rayleigh(ChannelModel):
+    """Independent CN(0, 1) entries."""
+
+    def draw(self, rng: np.random.Generator, bs: AntennaArray, ms: AntennaArray) -> Array:
+        return complex_normal(rng, ms.antennas, bs.antennas)
