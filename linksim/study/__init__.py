@@ -1,0 +1,1 @@
+"""From a scenario to stored results: schema, sweep plan, engine, runner and store."""

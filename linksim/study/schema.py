@@ -1,0 +1,192 @@
+"""Checks a table of settings against a dataclass, and says exactly what is wrong."""
+
+import dataclasses
+import math
+import os
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
+
+from linksim.errors import InputError, suggestion
+from linksim.link.config import Link
+from linksim.settings import Limits
+
+Settings = TypeVar("Settings")
+
+_SYMBOLS = {
+    **dict.fromkeys(("M", "Nt", "N_t", "Ntx"), "link.bs_antennas"),
+    **dict.fromkeys(("N", "Nr", "N_r", "Nrx"), "link.ms_antennas"),
+    **dict.fromkeys(("r", "Nrf", "N_RF"), "link.rf_chains"),
+    **dict.fromkeys(("d", "Ns", "N_s"), "link.streams"),
+    **dict.fromkeys(("m", "I"), "iterations"),
+    **dict.fromkeys(("eta", "η"), "coverage"),
+    **dict.fromkeys(("Omega", "Ω"), "budget"),
+    **dict.fromkeys(("snr", "SNR"), "snr_db"),
+    "L": "channel.paths",
+    "Ld": "paths",
+    "K": "branching",
+    "S": "stages",
+    "Q": "atoms",
+}
+_HOMES = {
+    **dict.fromkeys((field.name for field in dataclasses.fields(Link)), "under [link]"),
+    **dict.fromkeys(("model", "paths", "path", "axes", "variable"), "under [channel]"),
+    **dict.fromkeys(("use", "iterations", "echo", "beam", "decomposer"), "under [[protocols]]"),
+    **dict.fromkeys(("seed", "trials", "snr_db", "precision"), "at the top, above every [table]"),
+}
+_KINDS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+
+
+def fold(name: str) -> str:
+    """A name without the differences that carry no meaning: case, and '-' or ' ' for '_'."""
+    return name.strip().casefold().replace("-", "_").replace(" ", "_")
+
+
+def match(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` spells."""
+    known = list(known)
+    return name if name in known else next((it for it in known if fold(it) == fold(name)), None)
+
+
+def shown(value: Any) -> str:
+    """A value for a message, cut short if it is long."""
+    text = repr(value)
+    return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def unknown_key(prefix: str, key: str, value: Any, known: Iterable[str], owner: str) -> InputError:
+    """The error for a key that `owner` does not have, with the most likely fix."""
+    if key in _SYMBOLS:
+        hint = f"Did you mean {_SYMBOLS[key]!r}? Settings have names, not the paper's symbols."
+    elif fold(key) in _HOMES and not _is_home(_HOMES[fold(key)], prefix):
+        hint = f"It belongs {_HOMES[fold(key)]}."
+    else:
+        hint = suggestion(key, known)
+    return InputError(f"{prefix}{key} = {shown(value)}: {owner} has no such setting. {hint}")
+
+
+def _is_home(home: str, prefix: str) -> bool:
+    return f"[{prefix.rstrip('.')}]" in home if prefix else "protocols" in home
+
+
+def fields_of(kind: Any) -> dict[str, dataclasses.Field[Any]]:
+    """The settings of a class or an object, by name."""
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return {field.name: field for field in fields if field.init}
+
+
+def values_of(instance: Any) -> dict[str, Any]:
+    """The value of each setting of an object."""
+    return {name: getattr(instance, name) for name in fields_of(instance)}
+
+
+def build(
+    kind: type[Settings] | Settings, given: Mapping[str, Any], prefix: str, owner: str
+) -> Settings:
+    """An instance of a class, or a changed copy of an object, with every setting checked."""
+    cls = kind if isinstance(kind, type) else type(kind)
+    fields, hints = fields_of(cls), type_hints(cls)
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        name = match(key, fields)
+        if name is None:
+            error = unknown_key(prefix, key, value, fields, owner)
+            if key in vars(cls):
+                raise InputError(
+                    f"{prefix}{key} = {shown(value)}: to make it a setting of {owner}, give it a "
+                    "type annotation and put @dataclass(frozen=True) above the class."
+                )
+            raise error
+        if name in values:
+            raise InputError(f"{prefix}{name} is given twice, in different spellings. Keep one.")
+        values[name] = value
+    if not isinstance(kind, type):
+        values = values_of(kind) | values
+    values = {
+        name: check(prefix + name, value, hints.get(name, Any), fields[name].metadata.get("limits"))
+        for name, value in values.items()
+    }
+    try:
+        if isinstance(kind, type):
+            return typing.cast(Settings, kind(**values))
+        return dataclasses.replace(kind, **values) if given else kind  # type: ignore[type-var]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{owner} cannot be made from these settings: {error}") from error
+
+
+@lru_cache(maxsize=256)
+def type_hints(cls: type) -> dict[str, Any]:
+    """The annotations of a class; none if they name something that cannot be found."""
+    try:
+        return typing.get_type_hints(cls)
+    except (NameError, TypeError):
+        return {}
+
+
+def options_of(hint: Any) -> tuple[Any, ...]:
+    """The members of a union, or the type alone."""
+    is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    return typing.get_args(hint) if is_union else (hint,)
+
+
+def choices_of(hint: Any) -> list[Any]:
+    """The values that the Literal parts of a type allow."""
+    literals = (option for option in options_of(hint) if typing.get_origin(option) is Literal)
+    return [choice for literal in literals for choice in typing.get_args(literal)]
+
+
+def check(key: str, value: Any, hint: Any, limits: Limits | None = None) -> Any:
+    """The value in the type that `hint` names, if it is within the limits."""
+    options, choices = options_of(hint), choices_of(hint)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, os.PathLike) and str in options:
+        value = os.fspath(value)
+    if isinstance(value, str) and choices:
+        value = match(value, map(str, choices)) or value
+    try:
+        checked = _adapter(hint).validate_python(value)
+        fits = isinstance(checked, bool) or not isinstance(value, bool)  # true is not 1
+    except ValidationError:
+        fits = False
+    if not fits:
+        if choices:
+            fix = "It is not one of the choices. " + suggestion(str(value), map(str, choices))
+        else:
+            kinds = [_KINDS[option] for option in options if option in _KINDS]
+            fix = f"It must be {' or '.join(kinds) or hint}."
+        raise InputError(f"{key} = {shown(value)}: {fix}")
+    if isinstance(checked, int | float) and not isinstance(checked, bool):
+        _check_range(key, checked, limits)
+    return checked
+
+
+def _check_range(key: str, value: float, limits: Limits | None) -> None:
+    fault = None
+    if value != value:
+        fault = "a number, and NaN is not one"
+    elif limits is None:
+        return
+    elif limits.least is not None and value < limits.least:
+        fault = f"at least {limits.least:,}"
+    elif limits.above is not None and value <= limits.above:
+        fault = f"more than {limits.above:,}"
+    elif limits.most is not None and value > limits.most:
+        fault = f"at most {limits.most:,}"
+    elif abs(value) > 1e18 and limits.most != math.inf:
+        fault = "finite and below 1e18"
+    if fault:
+        raise InputError(f"{key} = {shown(value)}: It must be {fault}.")
+
+
+@lru_cache(maxsize=256)
+def _adapter(hint: Any) -> TypeAdapter[Any]:
+    try:
+        return TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True))
+    except PydanticUserError:  # a dataclass or a model brings its own configuration
+        return TypeAdapter(hint)
