@@ -23,7 +23,7 @@ from linksim.protocols.base import Estimate, Protocol
 from linksim.randomness import Purpose, generator
 from linksim.study.blame import blamed_on, protocol_error
 from linksim.study.oracle import Oracle
-from linksim.study.scoring import METRICS, score
+from linksim.study.scoring import METRICS, DataBeams, score
 
 COSTS = tuple(Tally(np.zeros(()), np.zeros(())).columns())
 RESULT_COLUMNS = (*COSTS, *METRICS)
@@ -66,7 +66,7 @@ class Outcome:
     realisations: Sequence[Realisation]
     channels: ChannelBatch
     estimates: dict[Side, Array]
-    beams: dict[Side, tuple[Array | None, Array]]
+    beams: dict[Side, DataBeams]
 
 
 def simulate(

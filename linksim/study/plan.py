@@ -33,7 +33,18 @@ MAX_POINTS = 10_000
 MAX_ROWS = 100_000
 _ENTRY_KEYS = ("use", "label", "cases", "link", "channel", "decomposer")
 _TAKEN_COLUMNS = frozenset(
-    {"row", "protocol", "snr_db", "trial", "trials", "realisation", "rate_share", *RESULT_COLUMNS}
+    {
+        "row",
+        "protocol",
+        "snr_db",
+        "trial",
+        "trials",
+        "realisation",
+        "rate_share",
+        "rate_p5",
+        "channel_uses_formula",
+        *RESULT_COLUMNS,
+    }
 )
 
 
@@ -68,16 +79,6 @@ class Plan:
         """The point and the SNR of a row."""
         point, snr = divmod(number, len(self.scenario.snr_db))
         return self.points[point], self.scenario.snr_db[snr]
-
-    def rows(self) -> list[Table]:
-        """What identifies each row of the summary."""
-        return [
-            {"label": point.setup.label, "protocol": point.settings["use"]}
-            | {column_name(key): point.settings.get(key) for key in self.swept}
-            | {"snr_db": snr_db}
-            for point in self.points
-            for snr_db in self.scenario.snr_db
-        ]
 
     def statements(self) -> list[Table]:
         """What was read from each channel file."""

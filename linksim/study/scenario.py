@@ -110,6 +110,16 @@ def locate(source: str) -> Path:
     raise InputError(f"There is no scenario file or shipped scenario {source!r}. {hint}")
 
 
+def stored_run(source: Source) -> Path | None:
+    """The output folder that a source names, if it names one."""
+    if (
+        isinstance(source, str | os.PathLike)
+        and (path := locate(os.fspath(source))).suffix == ".json"
+    ):
+        return Path(source) if Path(source).is_dir() else path.parent
+    return None
+
+
 def sweep_values(value: Any) -> list[Any] | None:
     """The values of a sweep, or None for a single value. A matrix is a single value."""
     if isinstance(value, list | tuple | range) or (

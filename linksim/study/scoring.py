@@ -1,6 +1,7 @@
 """From estimates to data beams, and from those to the metrics on the true channel."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +18,19 @@ from linksim.study.blame import blamed_on
 METRICS = ("rate", "optimal_rate", "net_rate", "angle_bs", "angle_ms")
 
 
+@dataclass(frozen=True, eq=False)
+class DataBeams:
+    """A node's `target`, its `analog` F (None if undecomposed) and the `product` F·G.
+
+    `used` is what carries data: at the BS, the product after power allocation and scaling.
+    """
+
+    target: Array
+    analog: Array | None
+    product: Array
+    used: Array
+
+
 def score(
     link: Link,
     decomposer: Decomposer,
@@ -27,8 +41,8 @@ def score(
     singular_values: Array,
     training_slots: Array,
     where: Callable[[int, int], str],
-) -> tuple[dict[str, Array], dict[Side, tuple[Array | None, Array]]]:
-    """METRICS, each (trials, SNRs), and each node's data beams (F, G); F is None if undecomposed.
+) -> tuple[dict[str, Array], dict[Side, DataBeams]]:
+    """METRICS, each (trials, SNRs), and each node's data beams.
 
     Estimates are (trials, SNRs, antennas, d). `modes` saves an SVD if it is known already, and
     `where` names a lane in an error.
@@ -36,16 +50,11 @@ def score(
     noise = np.broadcast_to(link.data_noise(snr_db), training_slots.shape)
     waterfilling = link.allocation == "waterfilling"
     beams = {side: _decompose(link, side, decomposer, estimates[side], where) for side in SIDES}
+    precoder, combiner = beams["BS"].product, beams["MS"].product
     if waterfilling:
-        analog, baseband = beams["BS"]
-        beams["BS"] = (
-            analog,
-            baseband * np.sqrt(rates.waterfill(singular_values, noise))[..., None, :],
-        )
-    precoder, combiner = (
-        baseband if analog is None else analog @ baseband for analog, baseband in beams.values()
-    )
+        precoder = precoder * np.sqrt(rates.waterfill(singular_values, noise))[..., None, :]
     precoder = rates.scaled_precoder(precoder)
+    beams["BS"] = replace(beams["BS"], used=precoder)
 
     metrics = {name: np.zeros(noise.shape) for name in METRICS}
     # A moving channel is taken as training ends, which may differ from one SNR to the next.
@@ -74,11 +83,19 @@ def _decompose(
     decomposer: Decomposer,
     estimate: Array,
     where: Callable[[int, int], str],
-) -> tuple[Array | None, Array]:
+) -> DataBeams:
     # A column's length is an accident of the protocol, and must not become its stream's power.
     target = unit(estimate.mT).mT
     if isinstance(decomposer, NoDecomposition):
-        return None, target
+        return DataBeams(target, None, target, target)
+    analog, baseband = _each_lane(link, side, decomposer, target, where)
+    product = (baseband.mT @ analog.mT).mT
+    return DataBeams(target, analog, product, product)
+
+
+def _each_lane(
+    link: Link, side: Side, decomposer: Decomposer, target: Array, where: Callable[[int, int], str]
+) -> tuple[Array, Array]:
     lanes, name = target.shape[:2], type(decomposer).__name__
     if decomposer.batched:
         with blamed_on(f"{where(0, 0)} or a later one, {name} at the {side}"):

@@ -1,0 +1,104 @@
+"""run, trace and check. None of them prints."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from linksim.api.results import Results
+from linksim.api.traces import Trace
+from linksim.errors import InputError
+from linksim.study import checker, tracing
+from linksim.study.plan import Plan, make_plan
+from linksim.study.questions import Study
+from linksim.study.runner import Options, executed
+from linksim.study.scenario import Source, stored_run
+from linksim.views import report as reports
+
+
+def run(
+    scenario: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    trials: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Run a study from a path, a shipped name, a dict or a Scenario.
+
+    Results go to `out`, by default a new folder under logs/. `set` changes scenario keys, as in
+    {"link.streams": 1}. Without `report`, the figures and the page are left out. `progress` is
+    called with (links done, links in all).
+    """
+    options = Options(
+        out=None if out is None else Path(out),
+        workers=workers,
+        scheduler=scheduler,
+        resume=resume,
+        overwrite=overwrite,
+    )
+    options = replace(options, progress=progress) if progress else options
+    plan, options = planned(scenario, trials, set, options)
+    return Results(completed(plan, options, report=report), plan)
+
+
+def planned(
+    scenario: Source, trials: int | None, changes: Mapping[str, Any] | None, options: Options
+) -> tuple[Plan, Options]:
+    """The checked plan. To resume an output folder, it is enough to name it as the scenario."""
+    if options.resume and options.out is None:
+        options = replace(options, out=stored_run(scenario))
+    changes = dict(changes or {}) | ({} if trials is None else {"trials": trials})
+    return make_plan(scenario, changes), options
+
+
+def completed(plan: Plan, options: Options, *, report: bool) -> Study:
+    """Simulate, store and summarise."""
+    with executed(plan, options) as stored:
+        study = Study(stored)
+        reports.write_summary(study)
+        if report:
+            reports.write_report(study)
+    return study
+
+
+def trace(
+    scenario: Source,
+    *,
+    protocol: str | None = None,
+    snr_db: float | None = None,
+    trial: int | Literal["worst"] = 0,
+    row: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Trace:
+    """Run one trial of a scenario, or of an output folder, slot by slot.
+
+    `protocol` is a label; the first row with it is taken, at the SNR nearest 0 dB. `row` picks
+    any row of the summary instead. Files are written only if `out` is given.
+    """
+    if (folder := stored_run(scenario)) and not set:
+        traced = Results.load(folder).trace(row, trial, protocol=protocol, snr_db=snr_db)
+    elif trial == "worst":
+        raise InputError(
+            "The worst trial is known after a run: name its output folder, with no --set."
+        )
+    else:
+        plan = make_plan(scenario, set)
+        point, snr = tracing.choose(plan, protocol, snr_db, row)
+        traced = Trace(**vars(tracing.record(plan, point, snr, trial)))
+    if out is not None:
+        traced.save(out, overwrite=overwrite)
+    return traced
+
+
+def check(protocol: Any, *, set: Mapping[str, Any] | None = None) -> checker.CheckReport:
+    """Test a protocol, given as 'my_file.py:MyProtocol', a class or an object, on several links."""
+    return checker.check(protocol, set)

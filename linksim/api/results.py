@@ -1,0 +1,184 @@
+"""The results of a study, as Python users hold them."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import polars as pl
+
+from linksim.api.axes import axes_or_new
+from linksim.api.traces import Trace
+from linksim.errors import InputError, suggestion
+from linksim.study import manifest as manifests
+from linksim.study import schema, tracing
+from linksim.study.folder import writing_to
+from linksim.study.plan import Plan, make_plan
+from linksim.study.questions import Study, grouped
+from linksim.study.scenario import Table
+from linksim.study.store import StoredRun
+from linksim.views import pages, report, tables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from linksim.views.plots import Plotter
+
+
+class Results:
+    """A stored run. `summary` and `trials` are polars data frames.
+
+    In the plot methods, `where` keeps the rows with those values, such as {"snr_db": 0}.
+    """
+
+    def __init__(self, study: Study, plan: Plan | None = None):
+        self._study, self._plan = study, plan
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Open an output folder. Nothing is simulated, and no user code is imported."""
+        return cls(Study(StoredRun(Path(folder))))
+
+    @property
+    def folder(self) -> Path:
+        """The output folder."""
+        return self._study.run.folder
+
+    @property
+    def summary(self) -> pl.DataFrame:
+        """One row for each protocol, setting and SNR."""
+        return self._study.summary
+
+    @cached_property
+    def trials(self) -> pl.DataFrame:
+        """One row for each trial of each summary row. It is read on first use."""
+        return self._study.run.all_trials()
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read from channel files, and any caveat on the numbers."""
+        return tables.notes(self._study)
+
+    def least_overhead(self, share: float = report.DEFAULT_SHARE) -> pl.DataFrame:
+        """For each SNR, the row with fewest channel uses whose mean reaches that share of R*."""
+        return self._study.least_overhead(share)
+
+    def paired(self, baseline: str | None = None) -> pl.DataFrame:
+        """Rate differences from a baseline label on the same channels, with 95% intervals."""
+        return self._study.paired(baseline)
+
+    def best_net_rate(self, coherence_slots: Iterable[float]) -> pl.DataFrame:
+        """For each SNR and each coherence length, the row with most net rate."""
+        return self._study.best_net_rate(coherence_slots)
+
+    def plot(
+        self,
+        x: str | None = None,
+        y: str = "rate",
+        *,
+        where: Mapping[str, Any] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """One summary column against another, with 95% intervals.
+
+        By default x is the SNR if there are several, and else the channel uses.
+        """
+        rows = self._rows(where)
+        x = x or ("snr_db" if len({row["snr_db"] for row in rows}) > 1 else "channel_uses")
+        x, y = self._column(x), self._column(y)
+        with axes_or_new(ax) as target:
+            self._plotter().curves(target, rows, x, y)
+        return target
+
+    def plot_distribution(
+        self, *, where: Mapping[str, Any] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The distribution of the rate over trials, with its 5th percentile."""
+        rows = self._rows(where)
+        with axes_or_new(ax) as target:
+            self._plotter().distribution(target, rows)
+        return target
+
+    def plot_net_rate(
+        self, *, where: Mapping[str, Any] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Net rate against coherence length, with the best row for each length at each SNR."""
+        from linksim.views.plots import coherence_lengths
+
+        rows, plotter = self._rows(where), self._plotter()
+        with axes_or_new(ax) as target:
+            for contest in grouped(rows, [*self._study.conditions, "snr_db"]):
+                plotter.net_rate(target, contest, coherence_lengths(rows, 200), among=rows)
+        return target
+
+    def report(self, *, share: float = report.DEFAULT_SHARE, baseline: str | None = None) -> Path:
+        """Write summary.csv, the figures and report.html again. Returns the page's path."""
+        with writing_to(self.folder):
+            report.write_summary(self._study)
+            return report.write_report(self._study, share, baseline)
+
+    def to_mat(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Export to MATLAB, by default as results.mat in the output folder."""
+        target = Path(path or self.folder / "results.mat")
+        with writing_to(target):
+            report.write_mat(self._study, target)
+        return target
+
+    def trace(
+        self,
+        row: int | None = None,
+        trial: int | Literal["worst"] = 0,
+        *,
+        protocol: str | None = None,
+        snr_db: float | None = None,
+    ) -> Trace:
+        """Run one trial of a row again, slot by slot. The worst has the least share of its R*.
+
+        This loads the scenario's own files, and refuses if any has changed.
+        """
+        run = self._study.run
+        plan = self._plan or make_plan(self.folder / manifests.NAME)
+        if change := manifests.difference(run.manifest, manifests.describe(plan, self.folder)):
+            raise InputError(f"{self.folder} cannot be traced as it was run: {change}.")
+        point, snr = tracing.choose(plan, protocol, snr_db, row)
+        if trial == "worst":
+            snrs = plan.scenario.snr_db
+            row = plan.points.index(point) * len(snrs) + snrs.index(snr) if snr in snrs else -1
+            if not run.stored(row):
+                raise InputError(f"{self.folder} has no trials of that row at {snr:g} dB.")
+            stored = run.trials_of(row, ["trial", "rate", "optimal_rate"])
+            trial = stored["trial"][int((stored["rate"] / stored["optimal_rate"]).arg_min() or 0)]
+        return Trace(**vars(tracing.record(plan, point, snr, trial)))  # type: ignore[arg-type]
+
+    def _rows(self, where: Mapping[str, Any] | None) -> list[Table]:
+        rows = self._study.rows
+        for key, value in (where or {}).items():
+            column = self._column(key)
+            present = list(dict.fromkeys(row[column] for row in rows))
+            if value not in present:
+                raise InputError(f"No row has {key} = {value!r}. There is {schema.shown(present)}.")
+            rows = [row for row in rows if row[column] == value]
+        return rows
+
+    def _column(self, name: str) -> str:
+        if found := schema.match(name, self.summary.columns):
+            return found
+        hint = suggestion(name, self.summary.columns)
+        raise InputError(f"The summary has no column {name!r}. {hint}")
+
+    def _plotter(self) -> "Plotter":
+        from linksim.views.plots import Plotter  # matplotlib is slow to import
+
+        return Plotter(self._study)
+
+    def __repr__(self) -> str:
+        table = tables.summary_table(self._study, wide=False)
+        lines = [table.headings, *table.cells[:40]]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        text = ("  ".join(map(str.rjust, line, widths)) for line in lines)
+        return "\n".join([f"Results in {self.folder}, {len(table.cells)} rows", *self.notes, *text])
+
+    def _repr_html_(self) -> str:
+        table = tables.summary_table(self._study, wide=True)
+        return pages.render("notebook.html", table=table, notes=self.notes, most_rows=60)

@@ -1,0 +1,130 @@
+"""One traced trial, as Python users hold it."""
+
+import dataclasses
+import html
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import polars as pl
+
+from linksim.analysis.bounds import arnoldi_bounds
+from linksim.api.axes import axes_or_new
+from linksim.errors import InputError
+from linksim.study import folder as folders
+from linksim.study import trace_files
+from linksim.study.tracing import TraceRecord
+from linksim.views import trace_text, viewer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FILES = ("trace.jsonl", "trace.npz", "trace.html")
+
+
+class Trace(TraceRecord):
+    """One trial slot by slot: `slots`, `events`, `channel`, `rate`, `results` and `matrices`."""
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a saved trace by its folder, its trace.jsonl or its trace.npz."""
+        return cls(**trace_files.load(Path(path)))
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write trace.jsonl, trace.npz and trace.html. Returns the page's path."""
+        target = Path(folder)
+        with folders.writing_to(target), folders.claimed(target):
+            if not overwrite:
+                remedy = "Add --overwrite to replace it, or choose another --out."
+                folders.refuse_to_replace(target, _FILES, remedy)
+            trace_files.save(self, target)
+            folders.write_atomically(target / "trace.html", viewer.page(self))
+        return target / "trace.html"
+
+    def text(
+        self,
+        *,
+        slots: str | None = None,
+        direction: str | None = None,
+        phase: str | None = None,
+        events: bool = False,
+    ) -> str:
+        """What `linksim trace` prints, cut to slots such as "0:24", to "DL" or "UL", or to a phase."""
+        return "\n".join(
+            trace_text.lines(self, trace_text.Cut(slots, direction, phase), events=events)
+        )
+
+    def bounds(self) -> pl.DataFrame:
+        """The paper's Lemma 1, Lemma 2 and Corollary 1 at each node, beside the actual errors."""
+        lines = []
+        for side, channel in (("BS", self.channel), ("MS", self.channel.conj().T)):
+            steps = [it.values for it in self.events if (it.event, it.node) == ("arnoldi", side)]
+            if not steps:
+                raise InputError(
+                    f"The bounds are on the Arnoldi iteration, and {self.label} runs none."
+                )
+            hessenberg = np.zeros((len(steps) + 1, len(steps)), complex)
+            for at, step in enumerate(steps):
+                hessenberg[: at + 2, at] = step["hessenberg_column"]
+            basis, echoes = (
+                np.column_stack([step[key] for step in steps]) for key in ("basis_vector", "echo")
+            )
+            found = arnoldi_bounds(
+                channel, basis, echoes, hessenberg, self.settings["link.streams"]
+            )
+            lines += [{"node": side} | vars(bound) for bound in found]
+        return pl.DataFrame(lines)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Both subspace angles against channel uses."""
+        from linksim.views import trace_plots  # matplotlib is slow to import
+
+        with axes_or_new(ax) as target:
+            trace_plots.angles(target, self)
+        return target
+
+    def plot_beams(self, slot: int = 0, *, ax: "Axes | None" = None) -> "Axes":
+        """One slot's transmit beam and combiner beams, against the true paths."""
+        from linksim.views import trace_plots
+
+        if not -len(self.slots) <= slot < len(self.slots):
+            raise InputError(f"slot = {slot}, and the trace has {len(self.slots)} slots, from 0.")
+        with axes_or_new(ax) as target:
+            trace_plots.beams(target, self, self.slots[slot])
+        return target
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trace) and _same(self, other)
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Trace of {trace_text.title(self)}", *trace_text.outcome(self)])
+
+    def _repr_html_(self) -> str:
+        page = html.escape(viewer.page(self))
+        style = "width:100%;height:780px;border:0"
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+
+
+def _same(first: Any, second: Any) -> bool:
+    if dataclasses.is_dataclass(first):
+        return dataclasses.is_dataclass(second) and _same(vars(first), vars(second))
+    if isinstance(first, dict):
+        return (
+            isinstance(second, dict)
+            and first.keys() == second.keys()
+            and all(_same(it, second[key]) for key, it in first.items())
+        )
+    if isinstance(first, list):
+        return (
+            isinstance(second, list)
+            and len(first) == len(second)
+            and all(map(_same, first, second))
+        )
+    if isinstance(first, np.ndarray | float | complex):
+        return np.shape(first) == np.shape(second) and bool(
+            np.all((first == second) | ((first != first) & (second != second)))
+        )
+    return bool(first == second)

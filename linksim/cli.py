@@ -1,0 +1,277 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from linksim.errors import LinksimError, RunError
+
+app = typer.Typer(
+    help="Simulate beam training on hybrid mmWave MIMO links, slot by slot. "
+    "Start with: linksim run quickstart",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _option(help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def _flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
+Scenario = Annotated[
+    str, typer.Argument(help="A file, a shipped name such as quickstart, or a run's folder.")
+]
+Out = Annotated[Path | None, _option("The output folder; by default a new one in logs/.", "DIR")]
+Trials = Annotated[int | None, _option("Trials for each row.", "N")]
+Changes = Annotated[
+    list[str] | None, _option("Change a scenario key; may be repeated.", "KEY=VALUE", "--set")
+]
+Workers = Annotated[
+    int | None, _option("Local processes; by default all cores if that gains.", "N")
+]
+Resume = Annotated[bool, _flag("--resume", "Finish or extend the run in --out, or the latest one.")]
+Overwrite = Annotated[bool, _flag("--overwrite", "Replace the results that are already there.")]
+Share = Annotated[float, _option("The share of R* for the least-overhead table (0.95).", "X")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"linksim {version('linksim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    out: Out = None,
+    trials: Trials = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, _option("Run on the Dask cluster there.", "ADDRESS")] = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    no_report: Annotated[bool, _flag("--no-report", "Leave out the figures and the page.")] = False,
+) -> None:
+    """Run a study: a table of overhead against accuracy, figures and a report."""
+    from linksim.api import commands
+    from linksim.study import overrides
+    from linksim.study.runner import Options
+    from linksim.views import terminal
+
+    with _interruptible(), terminal.progress_bar("links") as progress:
+        options = Options(
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
+            notify=_warn,
+        )
+        plan, options = commands.planned(scenario, trials, overrides.parse(changes or ()), options)
+        study = commands.completed(plan, options, report=not no_report)
+    terminal.show_study(study)
+
+
+@app.command()
+def trace(
+    scenario: Scenario,
+    protocol: Annotated[str | None, _option("Whose trial; by default the first.", "LABEL")] = None,
+    snr: Annotated[
+        float | None, _option("By default the scenario's nearest to 0 dB.", "DB")
+    ] = None,
+    row: Annotated[
+        int | None, _option("A summary row, in place of --protocol and --snr.", "N")
+    ] = None,
+    trial: Annotated[str, _option("A number from 0, or 'worst' in a run's folder.", "K")] = "0",
+    changes: Changes = None,
+    slots: Annotated[
+        str | None, _option("Print slots from A up to, but without, B.", "A:B")
+    ] = None,
+    direction: Annotated[str | None, _option("Print one direction.", "DL|UL")] = None,
+    phase: Annotated[str | None, _option("Print one phase.", "NAME")] = None,
+    events: Annotated[bool, _flag("--events", "Print what the nodes logged too.")] = False,
+    bounds: Annotated[bool, _flag("--bounds", "Print the paper's perturbation bounds.")] = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show one trial slot by slot, and write a page that steps through it."""
+    from linksim.api import commands
+    from linksim.study import folder, overrides
+    from linksim.views import tables, terminal
+
+    which: Any = "worst" if trial.lower() == "worst" else trial
+    changed = overrides.parse(changes or ())
+    traced = commands.trace(
+        scenario, protocol=protocol, snr_db=snr, trial=which, row=row, set=changed
+    )
+    text = traced.text(slots=slots, direction=direction, phase=phase, events=events)
+    lemmas = traced.bounds() if bounds else None
+    page = traced.save(out or folder.fresh_folder(f"trace-{traced.label}"), overwrite=overwrite)
+    typer.echo(text)
+    if lemmas is not None:
+        terminal.show(tables.bounds_table(lemmas.to_dicts()))
+    _warn(f"\nStep through it in a browser: {page}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(help="The output folder of a run.", metavar="DIR")],
+    share: Share = 0.95,
+    baseline: Annotated[
+        str | None, _option("Show paired differences from this label.", "LABEL")
+    ] = None,
+    mat: Annotated[bool, _flag("--mat", "Export results.mat for MATLAB too.")] = False,
+) -> None:
+    """Redraw the tables, figures and page from stored results. Nothing is simulated."""
+    from linksim.api.results import Results
+    from linksim.study.questions import Study
+    from linksim.study.store import StoredRun
+    from linksim.views import terminal
+
+    study = Study(StoredRun(folder))
+    results = Results(study)
+    results.report(share=share, baseline=baseline)
+    terminal.show_study(study, share, baseline)
+    if mat:
+        typer.echo(f"MATLAB:  {results.to_mat()}")
+
+
+@app.command()
+def paper(
+    trials: Trials = None,
+    out: Out = None,
+    workers: Workers = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Reproduce the six result figures of Ghauch et al., and test the paper's claims."""
+    from linksim.api.paper import reproduce
+    from linksim.study.runner import Options
+    from linksim.views import terminal
+
+    with _interruptible(), terminal.progress_bar("links") as progress:
+        options = Options(
+            out=out, workers=workers, resume=resume, overwrite=overwrite, progress=progress
+        )
+        folder, claims = reproduce(trials, options)
+    terminal.show(claims)
+    typer.echo(f"\nFigures: {folder / 'paper.html'}, and each as PNG and PDF\nOutput:  {folder}")
+
+
+@app.command()
+def check(
+    protocol: Annotated[str, typer.Argument(help="FILE.py:CLASS, or a built-in name.")],
+    changes: Changes = None,
+) -> None:
+    """Test a protocol on several links. Exits with 1 if a check fails."""
+    from linksim.study import checker, overrides
+
+    found = checker.check(protocol, overrides.parse(changes or ()))
+    typer.echo(str(found))
+    raise typer.Exit(0 if found.passed else 1)
+
+
+@app.command()
+def channels(
+    source: Annotated[
+        str, typer.Argument(help="A channel file; with --export, a scenario.", metavar="FILE")
+    ],
+    changes: Changes = None,
+    export: Annotated[
+        Path | None, _option("Save a scenario's channels as .mat or .npz.", "OUT")
+    ] = None,
+    trials: Annotated[int | None, _option("With --export: how many.", "N")] = None,
+    row: Annotated[
+        int | None, _option("With --export: the summary row whose channels.", "N")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Describe a channel file and print the scenario lines for it, or export a scenario's."""
+    from linksim.study import channel_export, overrides
+    from linksim.views import channel_text
+
+    changed = overrides.parse(changes or ())
+    if export is None:
+        typer.echo("\n".join(channel_text.describe_file(source, changed)))
+    else:
+        changed |= {} if trials is None else {"trials": trials}
+        typer.echo(channel_export.export(source, changed, row, export, overwrite=overwrite))
+
+
+@app.command("list")
+def list_available(
+    topic: Annotated[
+        str | None,
+        typer.Argument(help="scenarios, protocols, decomposers, channels, link, or one name."),
+    ] = None,
+) -> None:
+    """List the shipped scenarios, and the protocols, decomposers and channels with their settings."""
+    from linksim.views import catalogue
+
+    typer.echo("\n".join(catalogue.lines(topic)))
+
+
+@app.command()
+def new(
+    kind: Annotated[
+        str, typer.Argument(help="scenario or protocol, or a .toml or .py name.")
+    ] = "scenario",
+    name: Annotated[str | None, typer.Argument(help="The file to write.")] = None,
+) -> None:
+    """Write a starter scenario, or a starter protocol with a scenario that runs it."""
+    from linksim.api.starters import write_starter
+
+    typer.echo("\n".join(write_starter(kind, name)))
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Typer exits silently on Ctrl-C, and the user should hear how to resume."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        _warn(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        raise typer.Exit(130) from None
+
+
+def _warn(message: str) -> None:
+    typer.echo(message, err=True)
+
+
+def main() -> None:
+    """Exit with 2 for bad input, 1 for a failing machine and 130 for Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console cannot show ± or σ
+            stream.reconfigure(errors="replace")
+    # Simulation uses one BLAS thread anyway, and idle ones would spin while NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="linksim")
+    except LinksimError as error:
+        _warn("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
+        sys.exit(1 if isinstance(error, RunError) else 2)

@@ -1,0 +1,35 @@
+"""The precision target: when a row has had enough trials."""
+
+import math
+
+import numpy as np
+
+from linksim.analysis.intervals import half_width
+from linksim.linalg import Array
+
+_FIRST_LOOK = 100  # fewer trials can miss the rare failures that make up most of the variance
+_GROWTH = 1.1
+
+
+class StoppingRule:
+    """Looks at the rate's interval after fixed trial counts, which no batch or worker can shift."""
+
+    def __init__(self, precision: float, realisations: int | None):
+        self.stop_at: int | None = None
+        self._precision, self._realisations = precision, realisations
+        self._rates = np.zeros(0)
+        self._next_look = _FIRST_LOOK
+
+    def add(self, trials: Array, rates: Array) -> None:
+        """Take the rates of some trials, in any order."""
+        if len(trials) and (more := int(trials.max()) + 1 - len(self._rates)) > 0:
+            self._rates = np.concatenate([self._rates, np.full(more, np.nan)])
+        self._rates[trials] = rates
+        while self.stop_at is None and self._next_look <= len(self._rates):
+            seen = self._rates[: self._next_look]
+            if np.isnan(seen).any():
+                return
+            clusters = np.arange(len(seen)) % (self._realisations or len(seen))
+            if half_width(seen, clusters) <= self._precision:
+                self.stop_at = self._next_look
+            self._next_look = math.ceil(self._next_look * _GROWTH)

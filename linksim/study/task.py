@@ -1,0 +1,65 @@
+"""The unit of work that a worker gets. It carries all that it needs, code and channels included."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from linksim.channels.model import Realisation
+from linksim.linalg import Array
+from linksim.study.engine import Setup, simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Some trials of some consecutive rows, which differ in SNR alone."""
+
+    setup: Setup
+    rows: range
+    trials: range
+    snr_db: Sequence[float]
+    given: Sequence[Realisation] | None
+
+    @property
+    def links(self) -> int:
+        return len(self.rows) * len(self.trials)
+
+    def run(self) -> dict[str, Array]:
+        """The result columns, each (trials, rows)."""
+        with one_blas_thread():
+            return simulate(self.setup, self.trials, self.snr_db, self.given).columns
+
+
+def one_blas_thread() -> Any:
+    """A context for simulating: the matrices are small, and threads only compete with workers."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def run_packed(packed: bytes) -> dict[str, Array]:
+    """Run a task that this study's own parent process has pickled."""
+    task: Task = pickle.loads(packed)
+    return task.run()
+
+
+def start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

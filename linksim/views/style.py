@@ -1,0 +1,118 @@
+"""The look that all figures share, and how they are saved."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from linksim.study.folder import write_atomically
+from linksim.views.tables import printable
+
+# Okabe and Ito's colours, which stay distinct under colour blindness, and three more.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C510A", "#666666")  # fmt: skip
+MARKERS = "os^Dv<>PX*"
+DASHES = ("-", "--", "-.", ":")
+AXIS_NAMES = {
+    "snr_db": "SNR (dB)",
+    "channel_uses": "Channel uses",
+    "energy": "Training energy, Σ‖x‖²",
+    "rate": "Rate (bit/s/Hz)",
+    "net_rate": "Net rate (bit/s/Hz)",
+    "rate_share": "Share of R*",
+    "angle_bs": "Subspace angle at the BS (rad)",
+    "angle_ms": "Subspace angle at the MS (rad)",
+}
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib neither reads as mathematics nor leaves out of a legend."""
+    text = printable(text).replace("$", r"\$")
+    return f"\u200b{text}" if text.startswith("_") else text
+
+
+def look(index: int) -> dict[str, Any]:
+    """Colour, marker and dashes of the index-th series."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": DASHES[index // len(COLOURS) % len(DASHES)],
+        "markersize": 4,
+        "linewidth": 1.3,
+    }
+
+
+def panels(count: int, most_across: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure of so many panels. It is not known to pyplot, so it needs no screen."""
+    across = 2 if count == 4 else min(count, most_across)
+    down = math.ceil(count / across)
+    size = (6.4, 4.4) if count == 1 else (0.6 + 3.6 * across, 0.7 + 2.9 * down)
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, [figure.add_subplot(down, across, at + 1) for at in range(count)]
+
+
+def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
+    """Axis names, title and grid."""
+    ax.set_xlabel(literal(AXIS_NAMES.get(x, x)))
+    ax.set_ylabel(literal(AXIS_NAMES.get(y, y)))
+    if title:
+        ax.set_title(literal(textwrap.fill(title, 46)), fontsize=10)
+    ax.grid(True, color="#e2e2e2", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def log_x_if_wide(ax: Axes, values: Sequence[float]) -> None:
+    """A logarithmic x axis with plain numbers, if the values span more than a factor of 12."""
+    if len(values) and min(values) > 0 and max(values) > 12 * min(values):
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if max(values) < 500 * min(values) else (1,))
+        )
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def shared_legend(figure: Figure, axes: Iterable[Axes]) -> None:
+    """One legend below the panels, which grows the figure instead of covering data."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if not entries:
+        return
+    width, height = figure.get_size_inches()
+    labels = [textwrap.fill(label, 70) for label in entries]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = max(1, min(len(entries), int(width / (0.75 + 0.068 * longest))))
+    lines = sum(label.count("\n") + 1 for label in labels)
+    figure.set_size_inches(width, height + 0.2 * math.ceil(lines / columns))
+    figure.legend(
+        entries.values(),
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+    )
+
+
+def save(figure: Figure, stem: Path) -> bytes:
+    """Write STEM.png and STEM.pdf, and return the PNG."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    # Journals refuse the Type 3 fonts that are the default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(png, format="png", dpi=150, pil_kwargs={"compress_level": 3})
+        figure.set_layout_engine(None)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
+    write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())
+    return png.getvalue()

@@ -1,0 +1,177 @@
+"""The tables and notes of a study as plain strings, for the terminal, the page and notebooks."""
+
+import math
+import unicodedata
+from dataclasses import dataclass
+
+from linksim.channels.files.channel_set import describe
+from linksim.study.questions import Study
+from linksim.study.scenario import Table
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells as strings. Columns whose heading is in `text` align left."""
+
+    title: str
+    headings: list[str]
+    cells: list[list[str]]
+    text: tuple[str, ...] = ("condition", "protocol", "baseline", "note")
+    caption: str = ""
+
+
+def printable(text: str) -> str:
+    """Text in which no character can move a terminal's cursor or change its colours."""
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char for char in text
+    )
+
+
+def count_text(value: float) -> str:
+    """A count, or a mean of counts."""
+    return f"{value:.0f}" if float(value).is_integer() else f"{value:.1f}"
+
+
+def interval_text(value: float, half_width: float, digits: int, sign: str = "") -> str:
+    """A mean with its 95% half-width, if it has one."""
+    spread = "" if math.isnan(half_width) else f" ±{half_width:.{digits}f}"
+    return f"{value:{sign}.{digits}f}{spread}"
+
+
+def _table(
+    study: Study, title: str, lines: list[tuple[Table, dict[str, str]]], caption: str
+) -> TextTable:
+    """Rows that start with the condition, if there is more than one."""
+    cells = [
+        ({"condition": study.condition_text(row) or "ideal"} if study.conditions else {}) | line
+        for row, line in lines
+    ]
+    headings = [key for key in (cells[0] if cells else ()) if any(line[key] for line in cells)]
+    body = [[printable(line[key]) for key in headings] for line in cells]
+    return TextTable(title, headings, body, caption=caption)
+
+
+def summary_table(study: Study, *, wide: bool) -> TextTable:
+    """Overhead against accuracy. `wide` adds the columns for which a terminal has no room."""
+    counts = {row["trials"] for row in study.rows}
+    has_net = any(row["net_rate"] != row["rate"] for row in study.rows)
+    has_bits = any(row["feedback_bits"] for row in study.rows)
+    lines = []
+    for row in study.rows:
+        line = {
+            "protocol": study.name(row),
+            "SNR": f"{row['snr_db']:g}",
+            "trials": str(row["trials"]) if len(counts) > 1 else "",
+            "uses": count_text(row["channel_uses"]),
+            "bits": count_text(row["feedback_bits"]) if has_bits else "",
+            "rate": interval_text(row["rate"], row["rate_ci"], 2),
+            "R*": f"{row['optimal_rate']:.2f}",
+            "share": f"{row['rate_share']:.3f}",
+            "net": f"{row['net_rate']:.2f}" if has_net else "",
+            "angle": f"{row['angle_bs']:.2f}",
+        }
+        if wide:
+            line["MS angle"], line["5% rate"] = f"{row['angle_ms']:.2f}", f"{row['rate_p5']:.2f}"
+            line["energy"] = f"{row['energy']:.4g}"
+        lines.append((row, line | {"row": str(row["row"])}))
+    trials = f"{counts.pop():,} trials a row. " if len(counts) == 1 else ""
+    caption = (
+        f"{trials}SNR in dB; uses are counted channel uses; rates in bit/s/Hz, ± a 95% interval; "
+        "share is rate / R*; angle is the BS's subspace error in radians."
+    )
+    return _table(study, "Overhead against accuracy", lines, caption)
+
+
+def least_overhead_table(study: Study, share: float) -> TextTable:
+    """The cheapest way to reach a share of R* at each SNR."""
+    lines = []
+    for answer in study.least_overhead(share).to_dicts():
+        note = "" if answer["certain"] else "within sampling error of the target"
+        line = {
+            "SNR": f"{answer['snr_db']:g}",
+            "uses": count_text(answer["channel_uses"]) if answer["reached"] else "none",
+            "protocol": answer["name"],
+            "share": interval_text(answer["rate_share"], answer["rate_share_ci"], 3),
+            "note": note if answer["reached"] else "this comes nearest",
+        }
+        lines.append((answer, line))
+    return _table(study, f"Least overhead that reaches {100 * share:g}% of R*", lines, "")
+
+
+def paired_table(study: Study, differences: list[Table]) -> TextTable:
+    """Rate differences on the same channels."""
+    lines = []
+    for pair in differences:
+        gap, spread = pair["rate_difference"], pair["rate_difference_ci"]
+        line = {
+            "SNR": f"{pair['snr_db']:g}",
+            "protocol": pair["name"],
+            "uses": count_text(pair["channel_uses"]),
+            "baseline": pair["baseline"],
+            "its uses": count_text(pair["baseline_channel_uses"]),
+            "difference": interval_text(gap, spread, 3, "+"),
+            "note": ("better" if gap > 0 else "worse") if abs(gap) > spread else "not resolved",
+        }
+        lines.append((pair, line))
+    caption = "Rate minus the baseline's, trial by trial on the same channels, ± a 95% interval."
+    return _table(study, "Paired differences", lines, caption)
+
+
+def net_rate_table(study: Study, lengths: list[float]) -> TextTable:
+    """The best protocol and budget for each coherence length."""
+    lines = [
+        (
+            best,
+            {
+                "SNR": f"{best['snr_db']:g}",
+                "coherence": f"{best['coherence_slots']:,.0f}",
+                "protocol": best["name"],
+                "uses": count_text(best["channel_uses"]),
+                "net rate": f"{best['net_rate']:.2f}",
+            },
+        )
+        for best in study.best_net_rate(lengths).to_dicts()
+    ]
+    caption = "Coherence in slots. Lengths too short for any training are left out."
+    return _table(study, "Best choice for each coherence length", lines, caption)
+
+
+def bounds_table(bounds: list[Table]) -> TextTable:
+    """Each of the paper's bounds beside the actual error."""
+    cells = [
+        [
+            it["node"],
+            it["name"],
+            f"{it['error']:.4g}",
+            f"{it['bound']:.4g}",
+            "yes" if it["holds"] else "NO",
+        ]
+        for it in bounds
+    ]
+    headings = ["node", "result", "error", "bound", "holds"]
+    return TextTable("Perturbation bounds", headings, cells, text=("node", "result"))
+
+
+def notes(study: Study) -> list[str]:
+    """What a reader must know before using the numbers."""
+    manifest = study.run.manifest
+    precision, found = manifest["scenario"]["precision"], []
+    if not manifest["finished"] or (
+        not precision and any(map(study.run.missing, study.run.rows["row"]))
+    ):
+        found.append(
+            "This run is unfinished: rows or trials are missing. Add --resume to finish it."
+        )
+    trials = max(row["trials"] for row in study.rows)
+    for statement in manifest["channel_files"]:
+        found.append(f"Read {describe(statement)}")
+        count = statement["realisations"]
+        if count == 1:
+            found.append("With one realisation, intervals cover the noise alone.")
+        elif trials > count:
+            found.append(f"Trials repeat the {count} realisations, and the intervals allow for it.")
+        elif trials < count:
+            found.append(f"Only the first {trials} of its {count} realisations were used.")
+    if precision and (wide := sum(not row["rate_ci"] <= precision for row in study.rows)):
+        found.append(f"{wide} row(s) ran out of trials before rate_ci reached {precision:g}.")
+    return [printable(note) for note in dict.fromkeys(found)]

@@ -1,0 +1,154 @@
+"""A trace as lines of plain text."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from linksim.errors import InputError, suggestion
+from linksim.link.config import Link
+from linksim.link.records import Event, Slot
+from linksim.study import schema
+from linksim.study.plain import plain
+from linksim.study.questions import setting_text
+from linksim.study.trace_files import in_order
+from linksim.study.tracing import TraceRecord
+from linksim.views.tables import printable
+
+_HEADINGS = f"{'slot':>6}  dir  {'combiner':<9} {'chains':>7} {'sent':>9} {'heard':>9} {'uses':>6}  BS angle  MS angle"  # fmt: skip
+_MOST_VALUES = 4
+_SIZES = {"M": "bs_antennas", "N": "ms_antennas", "r": "rf_chains", "d": "streams"}
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Which slots to show. `slots` is 'A:B' from A up to but without B, 'A-B' with it, or 'A'."""
+
+    slots: str | None = None
+    direction: str | None = None
+    phase: str | None = None
+
+    def apply(self, trace: TraceRecord) -> set[int]:
+        """The numbers of the slots that pass."""
+        kept = trace.slots[self._range()]
+        if self.direction is not None:
+            direction = schema.check("direction", self.direction, Literal["DL", "UL"])
+            kept = [slot for slot in kept if slot.direction == direction]
+        if self.phase is not None:
+            phases = dict.fromkeys(slot.phase for slot in trace.slots)
+            if (phase := schema.match(self.phase, phases)) is None:
+                hint = suggestion(self.phase, phases)
+                raise InputError(f"The trace has no phase {self.phase!r}. {hint}")
+            kept = [slot for slot in kept if slot.phase == phase]
+        return {slot.slot for slot in kept}
+
+    def _range(self) -> slice:
+        found = re.fullmatch(r"\s*([0-9]{0,12})\s*(?:([:-])\s*([0-9]{0,12}))?\s*", self.slots or "")
+        if not found:
+            raise InputError(f"--slots {self.slots}: write 12, 0:24 (without 24) or 0-23.")
+        start, mark, end = found.groups()
+        if not mark:
+            return slice(int(start), int(start) + 1) if start else slice(None)
+        return slice(int(start or 0), int(end) + (mark == "-") if end else None)
+
+
+def title(trace: TraceRecord) -> str:
+    """Which trial this is."""
+    return printable(f"{trace.label}, trial {trace.trial} at {trace.snr_db:g} dB")
+
+
+def subtitle(trace: TraceRecord) -> str:
+    """The sizes, the swept settings, and every link setting that is not at its default."""
+    sizes = ", ".join(f"{symbol}={trace.settings[f'link.{key}']}" for symbol, key in _SIZES.items())
+    defaults = plain(schema.values_of(Link()))
+    changed = [
+        f"link.{key}"
+        for key, value in defaults.items()
+        if trace.settings.get(f"link.{key}", value) != value
+    ]
+    keys = dict.fromkeys(("link.power", "channel.model", *trace.swept, *changed))
+    shown = [key for key in keys if key.removeprefix("link.") not in _SIZES.values()]
+    return printable(f"{sizes}, {setting_text(trace.settings, shown)}, seed={trace.seed}")
+
+
+def outcome(trace: TraceRecord) -> list[str]:
+    """The result, then the counted channel uses beside the formula."""
+    results = trace.results
+    lines = [
+        f"Rate {trace.rate:.3f} of R* = {trace.optimal_rate:.3f} bit/s/Hz; angles "
+        f"{results['angle_bs']:.3f} rad at the BS and {results['angle_ms']:.3f} at the MS; "
+        f"energy {results['energy']:.4g}."
+    ]
+    extras = ("turnaround_slots", "control_slots", "idle_slots", "lost_slots", "feedback_bits")
+    if other := [f"{results[key]} {key.replace('_', ' ')}" for key in extras if results[key]]:
+        lines.append(f"Also counted: {', '.join(other)}.")
+    counted = f"Counted {trace.channel_uses} channel uses ({results['dl_uses']} DL + {results['ul_uses']} UL)"
+    if trace.channel_uses_formula is None:
+        return [*lines, f"{counted}; the protocol gives no formula."]
+    formula = f"{printable(trace.formula)} = " if trace.formula else ""
+    return [*lines, f"{counted}; formula: {formula}{trace.channel_uses_formula}."]
+
+
+def event_text(event: Event) -> str:
+    """One event on one line. Long vectors are left to the stored files."""
+    shown = {
+        key: value
+        for key, value in event.values.items()
+        if key not in ("basis_vector", "echo", "subspace")
+    }
+    values = ", ".join(f"{key} {_value_text(value)}" for key, value in shown.items())
+    return printable(f"{event.node} {event.event}" + (f": {values}" if values else ""))
+
+
+def _value_text(value: Any) -> str:
+    if isinstance(value, np.ndarray | list):
+        items = value.ravel() if isinstance(value, np.ndarray) else value
+        more = ", …" * (len(items) > _MOST_VALUES)
+        return f"[{', '.join(_value_text(item) for item in items[:_MOST_VALUES])}{more}]"
+    if isinstance(value, complex | np.complexfloating):
+        return f"{value.real:.3g}" if abs(value.imag) <= 1e-9 * abs(value) else f"{value:.3g}"
+    return f"{value:.3g}" if isinstance(value, float | np.floating) else str(value)[:80]
+
+
+def lines(trace: TraceRecord, cut: Cut, *, events: bool = False) -> Iterator[str]:
+    """The exchange by phase and iteration. The medium's own events always show."""
+    kept = cut.apply(trace)
+    yield from (title(trace), subtitle(trace), "", _HEADINGS)
+    angles = {side: _running_angles(trace, side) for side in ("BS", "MS")}
+    group = None
+    for record in in_order(trace):
+        if isinstance(record, Event):
+            always = record.event in ("control", "turnaround", "idle")
+            if (events or always) and (max(0, record.slot - 1) in kept or not trace.slots):
+                yield f"{'':8}· {event_text(record)}"
+        elif record.slot in kept:
+            if group != (record.phase, record.iteration):
+                group = (record.phase, record.iteration)
+                yield printable(f"{record.phase}, iteration {record.iteration}")
+            yield _slot_line(record, *(running[record.slot + 1] for running in angles.values()))
+    uses = Counter((slot.phase, slot.direction) for slot in trace.slots)
+    yield ""
+    for phase in list(dict.fromkeys(phase for phase, _ in uses))[:20]:
+        yield printable(f"{phase}: {uses[phase, 'DL']} DL + {uses[phase, 'UL']} UL")
+    yield from outcome(trace)
+
+
+def _running_angles(trace: TraceRecord, side: str) -> list[str]:
+    """The angle after each number of channel uses."""
+    at, angles = trace.angles(side)
+    latest = np.searchsorted(at, np.arange(len(trace.slots) + 1), side="right") - 1
+    return ["-" if index < 0 else f"{angles[index]:.3f}" for index in latest]
+
+
+def _slot_line(slot: Slot, bs_angle: str, ms_angle: str) -> str:
+    combiner = "own" if slot.rx_chains else "idle"
+    if slot.block:
+        combiner = f"{slot.block[0] + 1}/{slot.block[1]}"
+    return (
+        f"{slot.slot:>6}  {slot.direction:<3}  {combiner:<9} {f'{slot.tx_chains}>{slot.rx_chains}':>7} "
+        f"{slot.tx_power:>9.4g} {slot.rx_power:>9.4g} {slot.slot + 1:>6}  {bs_angle:>8}  "
+        f"{ms_angle:>8}" + "  lost" * slot.lost
+    )
