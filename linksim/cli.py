@@ -230,7 +230,7 @@ def list_available(
         typer.Argument(help="scenarios, protocols, decomposers, channels, link, or one name."),
     ] = None,
 ) -> None:
-    """List the shipped scenarios, and the protocols, decomposers and channels with their settings."""
+    """List the shipped scenarios, and all protocols, decomposers, channels and settings."""
     from linksim.views import catalogue
 
     typer.echo("\n".join(catalogue.lines(topic)))

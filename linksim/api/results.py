@@ -149,7 +149,7 @@ class Results:
                 raise InputError(f"{self.folder} has no trials of that row at {snr:g} dB.")
             stored = run.trials_of(row, ["trial", "rate", "optimal_rate"])
             trial = stored["trial"][int((stored["rate"] / stored["optimal_rate"]).arg_min() or 0)]
-        return Trace(**vars(tracing.record(plan, point, snr, trial)))  # type: ignore[arg-type]
+        return Trace(**vars(tracing.record(plan, point, snr, trial)))
 
     def _rows(self, where: Mapping[str, Any] | None) -> list[Table]:
         rows = self._study.rows

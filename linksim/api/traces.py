@@ -50,7 +50,7 @@ class Trace(TraceRecord):
         phase: str | None = None,
         events: bool = False,
     ) -> str:
-        """What `linksim trace` prints, cut to slots such as "0:24", to "DL" or "UL", or to a phase."""
+        """What `linksim trace` prints, cut to slots such as "0:24", a direction or a phase."""
         return "\n".join(
             trace_text.lines(self, trace_text.Cut(slots, direction, phase), events=events)
         )

@@ -150,7 +150,8 @@ class FileChannel(ChannelModel):
 
     def _rays(self, contents: Contents, name: str, notes: list[str]) -> list[Paths]:
         if contents.format == "path table":
-            realisations, unused = path_table.read(*contents.rays, carrier_hz=self.carrier_hz)
+            rows, header = contents.rays
+            realisations, unused = path_table.read(rows, header, self.carrier_hz)
             notes += [f"columns not used: {', '.join(unused)}"] if unused else []
         else:
             steps = self._qd_steps(contents, name, notes)
@@ -184,7 +185,8 @@ class FileChannel(ChannelModel):
         for key in (*_MATRIX_SETTINGS, *_RAY_SETTINGS["Q-D JSON"]):
             if key not in used and getattr(self, key) != getattr(defaults, key):
                 raise InputError(
-                    f"channel.{key} = {getattr(self, key)!r} has no meaning for {kind} data. Remove it."
+                    f"channel.{key} = {getattr(self, key)!r} has no meaning for {kind} data. "
+                    "Remove it."
                 )
 
 

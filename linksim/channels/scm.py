@@ -10,7 +10,18 @@ from linksim.settings import setting
 
 # Sub-path offsets in degrees, each used with both signs: 5° rms at the BS, 35° rms at the MS.
 _BS_OFFSETS = (0.2236, 0.7064, 1.2461, 1.8578, 2.5642, 3.3986, 4.4220, 5.7403, 7.5974, 10.7753)
-_MS_OFFSETS = (1.5679, 4.9447, 8.7224, 13.0045, 17.9492, 23.7899, 30.9538, 40.1824, 53.1816, 75.4274)  # fmt: skip
+_MS_OFFSETS = (
+    1.5679,
+    4.9447,
+    8.7224,
+    13.0045,
+    17.9492,
+    23.7899,
+    30.9538,
+    40.1824,
+    53.1816,
+    75.4274,
+)
 _SUB_PATHS = 20
 _MAX_DELAY_US = 1.2
 _SHADOWING_DB = 3.0

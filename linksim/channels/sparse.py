@@ -28,4 +28,4 @@ class Sparse(ChannelModel):
     def _elevation(self, rng: np.random.Generator, array: AntennaArray) -> Array | float:
         if array.rows == 1:
             return 0.0
-        return np.radians(self.max_elevation_deg) * rng.uniform(-1, 1, self.paths)
+        return np.radians(self.max_elevation_deg * rng.uniform(-1, 1, self.paths))

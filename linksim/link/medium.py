@@ -86,7 +86,7 @@ class Medium:
                     return self._control_message(node, peer, message)
                 case Idle(), Idle() | Receive() | SendControl() | ReceiveControl() | None:
                     return self._idle_slot()
-        self._fail_to_meet()
+        return self._fail_to_meet()
 
     def _channel_use(self, sender: Station, peer: Station, sending: Transmit) -> _Process:
         if sender is not self._last_sender:

@@ -119,7 +119,7 @@ class Radio:
         if not 1 <= shape[-1] <= self._chains:
             raise Breach(
                 "RF chains",
-                f"the analog matrix has {shape[-1]} columns, and the radio has {self._chains} chains",
+                f"the analog matrix has {shape[-1]} columns for {self._chains} chains",
             )
 
     def _check_modulus(self, matrix: Array) -> None:

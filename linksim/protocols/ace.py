@@ -79,7 +79,7 @@ class ACE(Protocol):
     batched = True
 
     @property
-    def default_decomposer(self) -> object:  # type: ignore[override]
+    def default_decomposer(self) -> object:
         """The authors' own data beams."""
         return {"use": "omp", "atoms": self.atoms, "grid": "frequency", "unit_columns": True}
 
@@ -193,7 +193,7 @@ class ACE(Protocol):
             peak = self._powers(search, link.bs_antennas, link.chains("BS"), link.amplitude).max()
             if peak > link.power_limit:
                 raise ValueError(
-                    f"mean_power = {self.mean_power:g} makes the widest beam radiate {peak:.4f}, and "
+                    f"mean_power = {self.mean_power:g} has the widest beam radiate {peak:.4f}; "
                     f"link.power = {link.power!r} allows {link.power_limit:g}. Lower it, or set "
                     "link.power = 'unlimited'."
                 )

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import time
 from collections.abc import Iterator, Sequence
@@ -64,6 +65,11 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def resume_hint(folder: Path) -> str:
+    """What to tell a user whose run was cut short."""
+    return f"Finished trials are safe. To go on, add: --out {shlex.quote(str(folder))} --resume"
 
 
 def refuse_to_replace(folder: Path, names: Sequence[str], remedy: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 
 def plain(value: Any, objects: list[str] | None = None) -> Any:
-    """Numbers, text, lists and dicts. What they cannot hold is described, and added to `objects`."""
+    """Numbers, text, lists and dicts. Anything else is described, and added to `objects`."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

@@ -130,7 +130,7 @@ class Loader:
             found = own[0]
         if found is None:
             raise InputError(
-                f"{family.key} = {written!r} must name a subclass of linksim.{family.base.__name__} "
+                f"{family.key} = {written!r} must name a linksim.{family.base.__name__} "
                 f"in {path.name}, after a colon. {suggestion(name, own)}"
             )
         return vars(module)[found]

@@ -65,7 +65,7 @@ def executed(plan: Plan, options: Options) -> Iterator[StoredRun]:
                 yield StoredRun(folder)
         except (RunError, KeyboardInterrupt) as error:
             if (folder / manifests.NAME).exists():
-                error.add_note(f"Finished trials are safe. To go on, add: --out {folder} --resume")
+                error.add_note(folders.resume_hint(folder))
             raise
         finally:
             if is_new:
@@ -186,7 +186,9 @@ class _Run:
         if not self._plan.scenario.precision:
             return None
         channel_set = self._plan.row(row)[0].channel_set
-        rule = StoppingRule(self._plan.scenario.precision, channel_set and channel_set.count)
+        rule = StoppingRule(
+            self._plan.scenario.precision, channel_set.count if channel_set else None
+        )
         if self._stored.stored(row):
             earlier = self._stored.trials_of(row, ["trial", "rate"])
             rule.add(earlier["trial"].to_numpy(), earlier["rate"].to_numpy())

@@ -63,7 +63,7 @@ class Scenario:
             table = _read(locate(os.fspath(source)))
         else:
             raise InputError(f"A scenario is a path, a name or a dict, not {schema.shown(source)}.")
-        scenario = schema.build(cls, table, "", "the top of a scenario")
+        scenario: Self = schema.build(cls, table, "", "the top of a scenario")
         entries = _listed(scenario.protocols)
         if not entries:
             raise InputError('The scenario has no protocol. Add [[protocols]] with use = "sed".')
@@ -190,8 +190,8 @@ def _from_run(path: Path, text: str) -> Table:
         raise InputError(f"{path} is not a run.json. Scenario files are written in TOML.") from None
     if manifest.get("python_objects"):
         raise InputError(
-            f"{path.parent} was run from Python with {manifest['python_objects'][0]}, which no file "
-            "holds. Pass the same scenario from Python again."
+            f"{path.parent} was run from Python with {manifest['python_objects'][0]}, which no "
+            "file holds. Pass the same scenario from Python again."
         )
     places = [path.parent / folder for folder in folders]
     return table | {"folder": next((place for place in places if place.is_dir()), path.parent)}

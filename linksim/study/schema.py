@@ -7,7 +7,7 @@ import types
 import typing
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
@@ -15,8 +15,6 @@ from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 from linksim.errors import InputError, suggestion
 from linksim.link.config import Link
 from linksim.settings import Limits
-
-Settings = TypeVar("Settings")
 
 _SYMBOLS = {
     **dict.fromkeys(("M", "Nt", "N_t", "Ntx"), "link.bs_antennas"),
@@ -85,11 +83,9 @@ def values_of(instance: Any) -> dict[str, Any]:
     return {name: getattr(instance, name) for name in fields_of(instance)}
 
 
-def build(
-    kind: type[Settings] | Settings, given: Mapping[str, Any], prefix: str, owner: str
-) -> Settings:
+def build(kind: Any, given: Mapping[str, Any], prefix: str, owner: str) -> Any:
     """An instance of a class, or a changed copy of an object, with every setting checked."""
-    cls = kind if isinstance(kind, type) else type(kind)
+    cls: type = kind if isinstance(kind, type) else type(kind)
     fields, hints = fields_of(cls), type_hints(cls)
     values: dict[str, Any] = {}
     for key, value in given.items():
@@ -113,8 +109,8 @@ def build(
     }
     try:
         if isinstance(kind, type):
-            return typing.cast(Settings, kind(**values))
-        return dataclasses.replace(kind, **values) if given else kind  # type: ignore[type-var]
+            return kind(**values)
+        return dataclasses.replace(kind, **values) if given else kind
     except (TypeError, ValueError) as error:
         raise InputError(f"{owner} cannot be made from these settings: {error}") from error
 

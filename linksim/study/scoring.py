@@ -10,12 +10,12 @@ from linksim.analysis.angles import subspace_angle, true_subspace
 from linksim.beams.decomposer import Decomposer, NoDecomposition
 from linksim.channels.batch import ChannelBatch
 from linksim.errors import ProtocolError
-from linksim.linalg import Array, least_squares, unit
+from linksim.linalg import Array, least_squares, power, unit
 from linksim.link.config import SIDES, Link, Side
 from linksim.link.radio import Radio
 from linksim.study.blame import blamed_on
 
-METRICS = ("rate", "optimal_rate", "net_rate", "angle_bs", "angle_ms")
+METRICS = ("rate", "optimal_rate", "net_rate", "angle_bs", "angle_ms", "decomposition_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,11 @@ class DataBeams:
     analog: Array | None
     product: Array
     used: Array
+
+    @property
+    def error(self) -> Array:
+        """‖target − F·G‖²_F."""
+        return np.asarray(power((self.target - self.product).mT).sum(axis=-1))
 
 
 def score(
@@ -73,6 +78,7 @@ def score(
         }
         for name, column in found.items():
             metrics[name][:, snrs] = column
+    metrics["decomposition_error"] = beams["BS"].error
     metrics["net_rate"] = rates.net_rate(metrics["rate"], training_slots, link.coherence_slots)
     return metrics, beams
 

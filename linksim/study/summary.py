@@ -10,7 +10,7 @@ import polars as pl
 
 from linksim.analysis.intervals import half_width, ratio
 from linksim.errors import InputError
-from linksim.study.engine import COSTS, RESULT_COLUMNS
+from linksim.study.engine import RESULT_COLUMNS
 from linksim.study.store import StoredRun
 
 _ORDER = (
@@ -28,7 +28,7 @@ def summarise(run: StoredRun) -> pl.DataFrame:
     whole = dict.fromkeys(("row", "trials", "channel_uses_formula"), pl.Int64)
     statistics = pl.DataFrame(lines, schema_overrides=whole)
     identity = [name for name in run.rows.columns if name != "row"]
-    order = dict.fromkeys((*identity, *_ORDER, *COSTS, "row"))
+    order = dict.fromkeys((*identity, *_ORDER, "decomposition_error_ci", *RESULT_COLUMNS, "row"))
     return run.rows.join(statistics, on="row").select(list(order)).sort("row")
 
 
@@ -39,7 +39,7 @@ def _statistics(run: StoredRun, row: int) -> dict[str, Any]:
     line = {"row": row, "trials": len(table)}
     line["channel_uses_formula"] = run.point(row)["channel_uses_formula"]
     statistics = {name: float(trials[name].mean()) for name in RESULT_COLUMNS}
-    for name in ("rate", "angle_bs", "angle_ms", "net_rate"):
+    for name in ("rate", "angle_bs", "angle_ms", "net_rate", "decomposition_error"):
         statistics[f"{name}_ci"] = half_width(trials[name], clusters)
     share = ratio(trials["rate"], trials["optimal_rate"], clusters)
     statistics["rate_share"], statistics["rate_share_ci"] = share

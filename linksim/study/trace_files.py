@@ -126,7 +126,8 @@ def _slot(line: dict[str, Any], arrays: dict[str, Array]) -> Slot:
         matrices[f"{end}_analog"] = arrays[f"{side}_analog"][:, start : start + chains]
         matrices[vector] = arrays[vector][at, :chains]
     block = line["block"] and tuple(line["block"])
-    return Slot(**{key: line[key] for key in _SLOT_KEYS} | {"block": block} | matrices)
+    values: dict[str, Any] = {key: line[key] for key in _SLOT_KEYS} | matrices
+    return Slot(**values | {"block": block})
 
 
 def _event(line: dict[str, Any], arrays: dict[str, Array]) -> Event:

@@ -109,7 +109,7 @@ def choose(
         if names is None:
             hint = suggestion(protocol, labels)
             raise InputError(f"The scenario has no protocol {protocol!r}. {hint}")
-        points = [points[names.index(schema.match(protocol, names))]]
+        points = [points[names.index(schema.match(protocol, names) or "")]]
     if snr_db is None:
         return points[0], min(plan.scenario.snr_db, key=abs)
     return points[0], schema.check("snr_db", snr_db, float, Limits(-MAX_DB, None, MAX_DB))
@@ -137,7 +137,7 @@ def record(plan: Plan, point: Point, snr_db: float, trial: int) -> TraceRecord:
     matrices = _matrices(outcome, results["training_slots"])
     for side, beams in outcome.beams.items():
         if beams.analog is not None:
-            error = float(np.linalg.norm(beams.target - beams.product) ** 2)
+            error = beams.error.item()
             values = {"decomposition_error": error, "chains": beams.analog.shape[-1]}
             events.append(Event("data_beams", side, *end, values))
     if errors := calibration_errors(setup.link, setup.seed, trials):

@@ -36,10 +36,7 @@ class Plotter:
                 )
                 continue
             series = sorted(series, key=lambda row: places[row[x]])
-            across, up = [places[row[x]] for row in series], np.array([row[y] for row in series])
-            spread = np.nan_to_num([row.get(f"{y}_ci", 0.0) for row in series])
-            ax.plot(across, up, label=style.literal(name), **look)
-            ax.vlines(across, up - spread, up + spread, color=look["color"], linewidth=1)
+            style.curve(ax, [places[row[x]] for row in series], series, y, name, look)
         if y == "rate":
             self._optimal_rate(ax, rows, x, places)
         if x == "channel_uses" and len(grouped(rows, [*self._study.conditions, "snr_db"])) == 1:
@@ -80,7 +77,7 @@ class Plotter:
             span = span + [span[-1] + 1] * (span[-1] + 1 < len(lengths))
             if best >= 0:
                 name = self._name(rows[best], among or rows, ())
-                look = self._look(name) | {
+                look: dict[str, Any] = self._look(name) | {
                     "linewidth": 2.5,
                     "markersize": 6,
                     "markevery": [len(span) // 2],

@@ -4,8 +4,9 @@ import base64
 import io
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,9 @@ from linksim.study.folder import write_atomically
 from linksim.study.questions import Study
 from linksim.study.summary import as_csv
 from linksim.views import pages, tables
+
+if TYPE_CHECKING:
+    from linksim.views.figures import Chart
 
 DEFAULT_SHARE = 0.95
 _MOST_PAGE_ROWS = 2000
@@ -26,16 +30,13 @@ def write_summary(study: Study) -> None:
 
 def write_report(study: Study, share: float = DEFAULT_SHARE, baseline: str | None = None) -> Path:
     """report.html, paired.csv and each figure as PNG and PDF. Returns the page's path."""
-    from linksim.views import figures, plots, style  # matplotlib is slow to import
+    from linksim.views import figures, plots  # matplotlib is slow to import
 
     folder, manifest = study.run.folder, study.run.manifest
     least, paired = tables.least_overhead_table(study, share), study.paired(baseline)
     if len(paired):
         write_atomically(folder / "paired.csv", as_csv(paired))
-    pictures = []
-    for chart in figures.charts(study):
-        png = style.save(chart.figure, folder / f"fig-{chart.name}")
-        pictures.append((f"fig-{chart.name}", chart.caption, base64.b64encode(png).decode()))
+    pictures = save_charts(figures.charts(study), folder)
     shortest, longest = plots.coherence_lengths(study.rows, 2)
     round_lengths = [float(step * 10**power) for power in range(10) for step in (1, 3)]
     lengths = [length for length in round_lengths if shortest < length <= longest]
@@ -56,6 +57,17 @@ def write_report(study: Study, share: float = DEFAULT_SHARE, baseline: str | Non
     )
     write_atomically(folder / "report.html", page)
     return folder / "report.html"
+
+
+def save_charts(charts: Iterable["Chart"], folder: Path) -> list[tuple[str, str, str]]:
+    """Write each as fig-NAME.png and .pdf. Returns its stem, caption and PNG for a page."""
+    from linksim.views import style
+
+    pictures = []
+    for chart in charts:
+        png = style.save(chart.figure, folder / f"fig-{chart.name}")
+        pictures.append((f"fig-{chart.name}", chart.caption, base64.b64encode(png).decode()))
+    return pictures
 
 
 def _shared_settings(points: list[dict[str, Any]]) -> dict[str, Any]:

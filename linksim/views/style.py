@@ -4,11 +4,12 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -17,7 +18,17 @@ from linksim.study.folder import write_atomically
 from linksim.views.tables import printable
 
 # Okabe and Ito's colours, which stay distinct under colour blindness, and three more.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C510A", "#666666")  # fmt: skip
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#7A5195",
+    "#8C510A",
+    "#666666",
+)
 MARKERS = "os^Dv<>PX*"
 DASHES = ("-", "--", "-.", ":")
 AXIS_NAMES = {
@@ -27,6 +38,7 @@ AXIS_NAMES = {
     "rate": "Rate (bit/s/Hz)",
     "net_rate": "Net rate (bit/s/Hz)",
     "rate_share": "Share of R*",
+    "decomposition_error": "Decomposition error, ‖T − FG‖²",
     "angle_bs": "Subspace angle at the BS (rad)",
     "angle_ms": "Subspace angle at the MS (rad)",
 }
@@ -56,6 +68,21 @@ def panels(count: int, most_across: int = 3) -> tuple[Figure, list[Axes]]:
     size = (6.4, 4.4) if count == 1 else (0.6 + 3.6 * across, 0.7 + 2.9 * down)
     figure = Figure(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(down, across, at + 1) for at in range(count)]
+
+
+def curve(
+    ax: Axes,
+    across: Sequence[float],
+    rows: Sequence[Mapping[str, Any]],
+    y: str,
+    name: str | None,
+    line: Mapping[str, Any],
+) -> None:
+    """Column `y` of the rows, with its 95% intervals if it has any."""
+    up = np.array([row[y] for row in rows])
+    spread = np.nan_to_num([row.get(f"{y}_ci", 0.0) for row in rows])
+    ax.plot(across, up, label=name and literal(name), **line)
+    ax.vlines(across, up - spread, up + spread, color=line["color"], linewidth=1)
 
 
 def finish(ax: Axes, x: str, y: str, title: str = "") -> None:

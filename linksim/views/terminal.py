@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -70,7 +71,7 @@ def show_study(study: Study, share: float = DEFAULT_SHARE, baseline: str | None 
 @contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
     """A callback for (done, in all). It draws on standard error, and only on a terminal."""
-    columns = (*Progress.get_default_columns()[1:], MofNCompleteColumn(), name)
+    columns: tuple[Any, ...] = (*Progress.get_default_columns()[1:], MofNCompleteColumn(), name)
     console = Console(stderr=True)
     with Progress(
         *columns, console=console, transient=True, disable=not sys.stderr.isatty()

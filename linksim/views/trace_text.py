@@ -18,7 +18,8 @@ from linksim.study.trace_files import in_order
 from linksim.study.tracing import TraceRecord
 from linksim.views.tables import printable
 
-_HEADINGS = f"{'slot':>6}  dir  {'combiner':<9} {'chains':>7} {'sent':>9} {'heard':>9} {'uses':>6}  BS angle  MS angle"  # fmt: skip
+_LINE = "{:>6}  {:<3}  {:<9} {:>7} {:>9} {:>9} {:>6}  {:>8}  {:>8}"
+_HEADINGS = ("slot", "dir", "combiner", "chains", "sent", "heard", "uses", "BS angle", "MS angle")
 _MOST_VALUES = 4
 _SIZES = {"M": "bs_antennas", "N": "ms_antennas", "r": "rf_chains", "d": "streams"}
 
@@ -85,7 +86,8 @@ def outcome(trace: TraceRecord) -> list[str]:
     extras = ("turnaround_slots", "control_slots", "idle_slots", "lost_slots", "feedback_bits")
     if other := [f"{results[key]} {key.replace('_', ' ')}" for key in extras if results[key]]:
         lines.append(f"Also counted: {', '.join(other)}.")
-    counted = f"Counted {trace.channel_uses} channel uses ({results['dl_uses']} DL + {results['ul_uses']} UL)"
+    each_way = f"{results['dl_uses']} DL + {results['ul_uses']} UL"
+    counted = f"Counted {trace.channel_uses} channel uses ({each_way})"
     if trace.channel_uses_formula is None:
         return [*lines, f"{counted}; the protocol gives no formula."]
     formula = f"{printable(trace.formula)} = " if trace.formula else ""
@@ -109,14 +111,14 @@ def _value_text(value: Any) -> str:
         more = ", …" * (len(items) > _MOST_VALUES)
         return f"[{', '.join(_value_text(item) for item in items[:_MOST_VALUES])}{more}]"
     if isinstance(value, complex | np.complexfloating):
-        return f"{value.real:.3g}" if abs(value.imag) <= 1e-9 * abs(value) else f"{value:.3g}"
+        return f"{value.real:.3g}" if abs(value.imag) <= 1e-9 * abs(value.real) else f"{value:.3g}"
     return f"{value:.3g}" if isinstance(value, float | np.floating) else str(value)[:80]
 
 
 def lines(trace: TraceRecord, cut: Cut, *, events: bool = False) -> Iterator[str]:
     """The exchange by phase and iteration. The medium's own events always show."""
     kept = cut.apply(trace)
-    yield from (title(trace), subtitle(trace), "", _HEADINGS)
+    yield from (title(trace), subtitle(trace), "", _LINE.format(*_HEADINGS))
     angles = {side: _running_angles(trace, side) for side in ("BS", "MS")}
     group = None
     for record in in_order(trace):
@@ -147,8 +149,16 @@ def _slot_line(slot: Slot, bs_angle: str, ms_angle: str) -> str:
     combiner = "own" if slot.rx_chains else "idle"
     if slot.block:
         combiner = f"{slot.block[0] + 1}/{slot.block[1]}"
-    return (
-        f"{slot.slot:>6}  {slot.direction:<3}  {combiner:<9} {f'{slot.tx_chains}>{slot.rx_chains}':>7} "
-        f"{slot.tx_power:>9.4g} {slot.rx_power:>9.4g} {slot.slot + 1:>6}  {bs_angle:>8}  "
-        f"{ms_angle:>8}" + "  lost" * slot.lost
+    chains = f"{slot.tx_chains}>{slot.rx_chains}"
+    powers = (f"{slot.tx_power:.4g}", f"{slot.rx_power:.4g}")
+    cells = (
+        slot.slot,
+        slot.direction,
+        combiner,
+        chains,
+        *powers,
+        slot.slot + 1,
+        bs_angle,
+        ms_angle,
     )
+    return _LINE.format(*cells) + "  lost" * slot.lost

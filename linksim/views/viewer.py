@@ -59,7 +59,7 @@ def _data(trace: TraceRecord) -> dict[str, Any]:
         "sweep_first": np.repeat(starts[:-1], lengths),
         "sweep_last": np.repeat(starts[1:], lengths) - 1,
     }
-    events = defaultdict(list)
+    events: dict[int, list[str]] = defaultdict(list)
     for event in trace.events:
         if len(events[event.slot]) < _MOST_EVENTS_A_SLOT:
             events[event.slot].append(trace_text.event_text(event))

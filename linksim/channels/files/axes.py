@@ -38,10 +38,7 @@ def lay_out(
     uplink: bool = False,
 ) -> Layout:
     """Give each axis its role. `antennas` has the counts for 'ms' and 'bs', if they are known."""
-    if axes is None:
-        names = _infer(variable, antennas or {})
-    else:
-        names = _parse(axes, variable)
+    names = _infer(variable, antennas or {}) if axes is None else _parse(axes, variable)
     swap = {"rx": "bs", "tx": "ms"} if uplink else {"rx": "ms", "tx": "bs"}
     described = ",".join(names)
     names = ["*".join(swap.get(part, part) for part in name.split("*")) for name in names]
@@ -64,7 +61,7 @@ def lay_out(
 
 def readings(shape: tuple[int, ...], antennas: dict[str, int]) -> list[list[str]]:
     """Every way to find the two arrays among the axes, the rest being trials."""
-    found = {}
+    found: dict[tuple[str, ...], list[str]] = {}
     for ms, bs in itertools.permutations(range(len(shape)), 2):
         if (shape[ms], shape[bs]) == (antennas["ms"], antennas["bs"]):
             names = [{ms: "ms", bs: "bs"}.get(at, "trial") for at in range(len(shape))]
@@ -108,11 +105,12 @@ def _infer(variable: Variable, antennas: dict[str, int]) -> list[str]:
 
 def _may_hold_paths(shape: tuple[int, ...], names: list[str]) -> bool:
     """Whether some tool that writes this order has its paths on an axis longer than 1."""
-    for preset in (order.split(",") for order in PRESETS.values()):
-        if len(preset) == len(shape) and "path" in preset and shape[preset.index("path")] > 1:
-            if {names[preset.index("rx")], names[preset.index("tx")]} == {"ms", "bs"}:
-                return True
-    return False
+    return any(
+        shape[preset.index("path")] > 1
+        and {names[preset.index("rx")], names[preset.index("tx")]} == {"ms", "bs"}
+        for preset in (order.split(",") for order in PRESETS.values())
+        if len(preset) == len(shape) and "path" in preset
+    )
 
 
 def _parse(axes: str, variable: Variable) -> list[str]:

@@ -48,7 +48,7 @@ class ChannelSet:
         self._scales = np.broadcast_to(1 / np.sqrt(removed), powers.shape)
         self.count, self.fingerprint = len(self._kept), digest.hexdigest()
         mean_db = float(10 * np.log10(powers.mean()))
-        self.statement = statement | {
+        self.statement: dict[str, Any] = statement | {
             "realisations": self.count,
             "empty_links": sum(map(len, found)) - self.count,
             "normalise": normalise,
@@ -63,10 +63,10 @@ class ChannelSet:
         with reading(self.statement["file"]):
             for number in (trial % self.count for trial in trials):
                 found, scale = self._source[int(self._kept[number])], self._scales[number]
-                is_paths = isinstance(found, Paths)
-                taken.append(
-                    replace(found, gains=found.gains * scale) if is_paths else found * scale
-                )
+                if isinstance(found, Paths):
+                    taken.append(replace(found, gains=found.gains * scale))
+                else:
+                    taken.append(found * scale)
         return taken
 
 

@@ -111,11 +111,13 @@ def json_steps(record: dict[str, Any]) -> list[Array]:
 
 
 def _numbers(values: list[Any], what: str) -> Array:
+    numbers = []
     for value in values:
-        parsed = tables.number(value) if isinstance(value, str) else value
+        parsed: Any = tables.number(value) if isinstance(value, str) else value
         if type(parsed) not in (int, float, complex) or parsed.imag or not abs(parsed) < 1e300:
             raise InputError(f"{what} holds {str(value)[:40]!r}, not a finite number.")
-    return np.array([complex(tables.number(str(value)) or 0).real for value in values])
+        numbers.append(parsed.real)
+    return np.array(numbers, float)
 
 
 def to_paths(steps: list[Array], carrier_hz: float, phase: Phase | None) -> list[Paths]:

@@ -1,6 +1,7 @@
 """Delimited text as spreadsheets, MATLAB and NumPy save it."""
 
 import csv
+import heapq
 import re
 from dataclasses import dataclass
 
@@ -42,7 +43,7 @@ def split(text: str) -> list[Row]:
         for at, line in enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1)
         if line.strip(' \t,;|"') and not line.lower().lstrip('"').startswith("sep=")
     ]
-    data = [line for _, line in lines if not _is_comment(line)][-_SAMPLE_LINES:]
+    data = heapq.nlargest(_SAMPLE_LINES, (it for _, it in lines if not _is_comment(it)), key=len)
 
     def merit(delimiter: str) -> tuple[float, bool]:
         rows = [[cell for cell in _cells(line, delimiter) if cell] for line in data]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def check_size(size: int, limit: int, what: str) -> None:
         )
 
 
-def number_type(dtype: np.dtype[np.generic]) -> str | None:
+def number_type(dtype: np.dtype[Any]) -> str | None:
     """The name of a numeric type, pairs of real and imaginary fields included; else None."""
     if dtype.names:
         parts = tuple(name.lower() for name in dtype.names)

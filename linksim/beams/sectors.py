@@ -1,0 +1,54 @@
+"""Wide constant-modulus beams that between them light every direction about equally."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from linksim.arrays import AntennaArray
+from linksim.linalg import Array
+
+_OVERSAMPLING = 8
+_FLATTENING_ROUNDS = 60
+
+
+@lru_cache(maxsize=16)
+def sector_beams(array: AntennaArray, count: int) -> Array:
+    """`count` unit-norm beams as read-only rows, (count, antennas).
+
+    Sectors are equal in phase step per element. A planar array is cut in both directions.
+    """
+    visible = min(1.0, 2 * array.spacing)
+    bands = min(array.rows, count, max(1, round(math.sqrt(count * array.rows / array.columns))))
+    beams = [
+        np.kron(vertical, horizontal)
+        for vertical, members in zip(
+            _line_sectors(array.rows, bands, visible),
+            np.array_split(range(count), bands),
+            strict=True,
+        )
+        for horizontal in _line_sectors(array.columns, len(members), visible)
+    ]
+    rows: Array = np.array(beams) / math.sqrt(array.antennas)
+    rows.flags.writeable = False
+    return rows
+
+
+def _line_sectors(elements: int, count: int, visible: float) -> Array:
+    """Unit-modulus rows (count, elements) that share `visible` of a turn, centred on broadside."""
+    width = visible / count
+    centres = (np.arange(count) + 0.5) * width - visible / 2
+    return np.asarray(
+        _flat_beam(elements, width) * np.exp(2j * np.pi * np.outer(centres, range(elements)))
+    )
+
+
+def _flat_beam(elements: int, width: float) -> Array:
+    """A chirp that sweeps `width` of a turn, flattened by alternating projections."""
+    offsets = np.arange(elements) - (elements - 1) / 2
+    beam: Array = np.exp(1j * np.pi * max(0, width - 1 / elements) * offsets**2 / elements)
+    inside = np.abs(np.fft.fftfreq(_OVERSAMPLING * elements)) <= width / 2
+    for _ in range(_FLATTENING_ROUNDS if width * elements > 1 else 0):
+        wanted = inside * np.exp(1j * np.angle(np.fft.fft(beam, len(inside))))
+        beam = np.exp(1j * np.angle(np.fft.ifft(wanted)[:elements]))
+    return beam

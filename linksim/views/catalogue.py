@@ -1,0 +1,60 @@
+"""`linksim list`: what is available, taken from the classes themselves."""
+
+import json
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from linksim.errors import InputError, suggestion
+from linksim.link.config import Link
+from linksim.study import schema
+from linksim.study.plugins import CHANNELS, DECOMPOSERS, PROTOCOLS
+from linksim.study.scenario import Scenario, shipped
+
+_FAMILIES = {"protocols": PROTOCOLS, "decomposers": DECOMPOSERS, "channels": CHANNELS}
+_TOPICS = ("scenarios", "top", "link", *_FAMILIES)
+
+
+def lines(topic: str | None) -> Iterator[str]:
+    """Everything, one topic, or one built-in name."""
+    members = {name: family for family in _FAMILIES.values() for name in family.members}
+    known = (*_TOPICS, *members)
+    chosen = topic and schema.match(topic, known)
+    if topic and not chosen:
+        raise InputError(f"There is nothing called {topic!r} to list. {suggestion(topic, known)}")
+    if chosen in members:
+        yield from _member(chosen, members[chosen].built_in(chosen))
+        return
+    for each in [chosen] if chosen else _TOPICS:
+        if each == "scenarios":
+            yield "Scenarios (linksim run NAME)"
+            for name, path in shipped().items():
+                yield f"  {name:<22}{tomllib.loads(path.read_text('utf-8')).get('description', '')}"
+        elif each in _FAMILIES:
+            family = _FAMILIES[each]
+            yield f"{each.capitalize()} ({family.key} = NAME)"
+            for name in family.members:
+                yield from _member(name, family.built_in(name))
+        else:
+            yield "The link ([link])" if each == "link" else "The top of a scenario, besides snr_db"
+            yield from _settings(Link if each == "link" else Scenario)
+        yield ""
+
+
+def _member(name: str, cls: type) -> Iterator[str]:
+    yield f"  {name}: {(cls.__doc__ or '').splitlines()[0]}"
+    yield from _settings(cls)
+
+
+def _settings(cls: type) -> Iterator[str]:
+    fields = sorted(schema.fields_of(cls).values(), key=lambda field: bool(field.kw_only))
+    for field in (field for field in fields if "doc" in field.metadata):
+        choices = schema.choices_of(schema.type_hints(cls)[field.name])
+        options = f" [{', '.join(choices)}]" if choices else ""
+        yield f"    {field.name + _default(field.default):<30} {field.metadata['doc']}{options}"
+
+
+def _default(value: Any) -> str:
+    if value is None or value == "":
+        return ""
+    return f" = {value:g}" if isinstance(value, float) else f" = {json.dumps(value)}"
