@@ -47,7 +47,25 @@ def apply(matrix: Array, vector: Array) -> Array:
 
 def apply_adjoint(matrix: Array, vector: Array) -> Array:
     """A†·v for A (..., rows, columns) and v (..., rows)."""
-    return np.asarray(np.vecmat(vector, matrix).conj())
+    return np.asarray(np.vecdot(matrix.mT, vector[..., None, :]))
+
+
+def overlaps(first: Array, second: Array) -> Array:
+    """A†·B for tall A (..., n, k) and B (..., n, c), without a conjugated copy of A."""
+    return np.asarray(np.vecdot(first.mT[..., :, None, :], second.mT[..., None, :, :]))
+
+
+def product(first: Array, second: Array) -> Array:
+    """A·B for small matrices. At 2 × 2, a BLAS call for each lane costs more than the sums."""
+    if first.shape[-2:] != (2, 2) or second.shape[-2:] != (2, 2):
+        return np.asarray(first @ second)
+    result = np.empty(np.broadcast_shapes(first.shape, second.shape), complex)
+    for row, column in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        result[..., row, column] = (
+            first[..., row, 0] * second[..., 0, column]
+            + first[..., row, 1] * second[..., 1, column]
+        )
+    return result
 
 
 def qr(matrix: Array) -> tuple[Array, Array]:
@@ -72,14 +90,25 @@ def column_space(matrix: Array) -> Array:
 def solve_gram(gram: Array, right: Array) -> Array:
     """X with gram·X = right, for a Hermitian gram ⪰ 0 (..., k, k) that may be singular."""
     size = gram.shape[-1]
-    ridge = _RIDGE * np.trace(gram, axis1=-2, axis2=-1).real + 1e-150
-    return np.linalg.solve(gram + ridge[..., None, None] * np.eye(size), right)
+    ridge = _RIDGE * np.einsum("...ii->...", gram).real + 1e-150
+    if size != 2:
+        return np.linalg.solve(gram + ridge[..., None, None] * np.eye(size), right)
+    first, last, between = (
+        gram[..., 0, 0].real + ridge,
+        gram[..., 1, 1].real + ridge,
+        gram[..., 0, 1],
+    )
+    scale = 1 / (first * last - np.square(np.abs(between)))
+    inverse = np.empty(gram.shape, complex)
+    inverse[..., 0, 0], inverse[..., 1, 1] = last * scale, first * scale
+    inverse[..., 0, 1] = -between * scale
+    inverse[..., 1, 0] = inverse[..., 0, 1].conj()
+    return product(inverse, right)
 
 
 def least_squares(basis: Array, target: Array) -> Array:
     """The X that minimises ‖target − basis·X‖_F; shapes (..., n, k) and (..., n, c)."""
-    transposed = adjoint(basis)
-    return solve_gram(transposed @ basis, transposed @ target)
+    return solve_gram(overlaps(basis, basis), overlaps(basis, target))
 
 
 def factored_svd(left: Array, gains: Array, right: Array, count: int) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linksim.linalg import RANK_TOLERANCE, Array, adjoint, column_space
+from linksim.linalg import RANK_TOLERANCE, Array, column_space, overlaps
 
 
 def true_subspace(vectors: Array, singular_values: Array) -> Array:
@@ -21,6 +21,6 @@ def subspace_angle(truth: Array, estimate: Array) -> Array:
     π/2. The angle comes from its sine, which stays accurate for small angles.
     """
     basis = column_space(estimate)
-    outside = truth - basis @ (adjoint(basis) @ truth)
-    sine_squared = np.linalg.eigvalsh(adjoint(outside) @ outside)[..., -1]
+    outside = (truth.mT - overlaps(basis, truth).mT @ basis.mT).mT
+    sine_squared = np.linalg.eigvalsh(overlaps(outside, outside))[..., -1]
     return np.asarray(np.arcsin(np.sqrt(np.clip(sine_squared, 0, 1))))

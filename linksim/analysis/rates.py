@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linksim.linalg import Array, adjoint, column_space, power, reciprocal
+from linksim.linalg import Array, column_space, overlaps, power, reciprocal
 
 
 def waterfill(singular_values: Array, noise: Array) -> Array:
@@ -35,7 +35,7 @@ def rate(arriving: Array, combiner: Array, noise: Array) -> Array:
 
     R̃ depends on the combiner's span alone, so a rank-deficient one gives a finite rate.
     """
-    effective = adjoint(column_space(combiner)) @ arriving
+    effective = overlaps(column_space(combiner), arriving)
     return _sum_log2(np.square(np.linalg.svdvals(effective)) / noise[..., None])
 
 

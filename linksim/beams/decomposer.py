@@ -23,6 +23,10 @@ class Decomposer:
     def validate(self, streams: int, rf_chains: int) -> None:
         """Raise ValueError, naming the fix, if the settings do not suit this radio."""
 
+    def memory_per_lane(self, antennas: int, streams: int, rf_chains: int) -> int:
+        """About how many complex numbers one target needs. It limits the lane count."""
+        return 4 * antennas * min(rf_chains, 2 * streams)
+
 
 @dataclass(frozen=True)
 class NoDecomposition(Decomposer):

@@ -20,6 +20,9 @@ class Descent(Decomposer):
 
     batched = True
 
+    def memory_per_lane(self, antennas: int, streams: int, rf_chains: int) -> int:
+        return 6 * antennas * (self.chains or streams + 1)
+
     def validate(self, streams: int, rf_chains: int) -> None:
         if self.chains is not None and not streams <= self.chains <= rf_chains:
             raise ValueError(

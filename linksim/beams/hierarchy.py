@@ -31,7 +31,8 @@ class Level:
 
 def grid_response(antennas: int, points: Array, grid: int) -> Array:
     """Unit-norm a_n(2πg/G) for grid points g: (...) → (..., antennas)."""
-    return np.asarray(AntennaArray(antennas).phase_ramp(2 * np.pi * points / grid) / antennas**0.5)
+    roots = np.exp(2j * np.pi * np.arange(grid) / grid) / antennas**0.5
+    return np.asarray(roots[np.asarray(points)[..., None] * np.arange(antennas) % grid])
 
 
 @lru_cache(maxsize=64)

@@ -13,6 +13,7 @@ from linksim.linalg import Array, first_largest, least_squares, norm, power, rec
 from linksim.settings import setting
 
 Grid = Literal["angle", "frequency"]
+_MOST_TABULATED = 512  # atoms, for which a table of all correlations is quick to make
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class OMP(Decomposer):
     unit_columns: bool = setting(False, "Scale each column of F·G to unit norm, as ACE does")
 
     batched = True
+
+    def memory_per_lane(self, antennas: int, streams: int, rf_chains: int) -> int:
+        return self.atoms * (rf_chains + 3 * streams) + 3 * antennas * rf_chains
 
     def decompose(self, target: Array, array: AntennaArray, rf_chains: int) -> tuple[Array, Array]:
         atoms = dictionary(array, self.atoms, self.grid)
@@ -55,26 +59,30 @@ def dictionary(array: AntennaArray, atoms: int, grid: Grid) -> Array:
 def pursue(target: Array, atoms: Array, count: int, *, unit_columns: bool) -> tuple[Array, Array]:
     """Atom numbers (..., count) and their weights G (..., count, d) for a target (..., n, d).
 
-    Once the residual is numerically zero, further picks get no weight.
+    Once the residual is numerically zero, further picks get no weight. The residual is never
+    formed: Gram-Schmidt acts on its correlations with the atoms, which is all that a pick needs.
     """
     count = min(count, len(atoms))
-    lanes = target.shape[:-2]
+    lanes, correlator = target.shape[:-2], atoms.conj().T
     picked = np.zeros((*lanes, count), int)
     useful = np.zeros((*lanes, count), bool)
-    basis = np.zeros((*lanes, count, target.shape[-2]), complex)
-    residual = np.array(target.mT, dtype=complex)
-    floor = 1e-20 * power(residual).sum(axis=-1)
-    correlator = atoms.conj().T
+    basis = np.empty((*lanes, count, len(atoms)), complex)
+    residual = target.mT @ correlator
+    floor = 1e-18 * power(target.mT).sum(axis=-1)
+    gram = atoms @ correlator if len(atoms) <= _MOST_TABULATED else None
     for step in range(count):
-        scores = np.square(np.abs(residual @ correlator)).sum(axis=-2)
-        picked[..., step] = first_largest(scores)
-        useful[..., step] = scores.max(axis=-1) > floor
-        fresh, earlier = atoms[picked[..., step]], basis[..., :step, :]
-        for _ in range(2 if step else 0):
-            fresh = fresh - np.matvec(earlier.mT, np.vecdot(earlier, fresh[..., None, :]))
-        basis[..., step, :] = fresh * (reciprocal(norm(fresh)) * useful[..., step])[..., None]
-        newest = basis[..., step, None, :]
-        residual -= np.vecdot(newest, residual)[..., None] * newest
+        scores = np.square(np.abs(residual)).sum(axis=-2)
+        pick = picked[..., step] = first_largest(scores)
+        at, earlier = pick[..., None, None], basis[..., :step, :]
+        fresh = (atoms[pick, None] @ correlator)[..., 0, :] if gram is None else gram[pick]
+        fresh = fresh - np.matvec(earlier.mT, np.take_along_axis(earlier, at, -1)[..., 0].conj())
+        unexplained = np.take_along_axis(fresh, at[..., 0], -1)[..., 0].real
+        useful[..., step] = (scores.max(axis=-1) > floor) & (unexplained > 1e-10)
+        scale = (useful[..., step] / np.sqrt(np.maximum(unexplained, 1e-10)))[..., None]
+        basis[..., step, :] = fresh * scale
+        residual -= (
+            np.take_along_axis(residual, at, -1) * scale[..., None] * basis[..., step, None, :]
+        )
     analog = (atoms[picked] * useful[..., None]).mT
     baseband = least_squares(analog, target)
     if unit_columns:

@@ -51,7 +51,7 @@ class Air:
         self._noise = NormalStream(seed, trials, Purpose.NOISE, bulk=True)
         self._loss = NormalStream(seed, trials, Purpose.LOSS, bulk=True)
         self._deviation = {
-            side: np.sqrt(link.training_noise(side, snr_db))[:, None] for side in SIDES
+            side: np.sqrt(link.training_noise(side, snr_db))[:, None] + 0j for side in SIDES
         }
         self._mismatch = calibration_errors(link, seed, trials)
         self._arrival: _Arrival | None = None

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from linksim.linalg import Array, power, reciprocal, unit
+from linksim.linalg import Array, apply_adjoint, power, reciprocal, unit
 from linksim.link.config import Link
 from linksim.link.node import Node, Steps
 from linksim.protocols import raid
@@ -51,7 +51,8 @@ class SED(raid.Sweeping):
             echo = yield from self.receive(node)  # 1.b
             beams.append(sent)
             echoes.append(echo)
-            echo = echo * self._scale(node, sent, echo, self.echo)[..., None]  # p_l ≈ A·q_l
+            if self.echo != "normalised":
+                echo = echo * self._scale(node, sent, echo, self.echo)[..., None]  # p_l ≈ A·q_l
             column = arnoldi.extend(echo)  # 2.a to 3.a
             if node.tracing:
                 self._report(node, arnoldi, echo, column)
@@ -101,8 +102,6 @@ class SED(raid.Sweeping):
 
         A linear echo is a²·A·x. A normalised one is p = a·A·x/‖Hx‖, and |x†p| = a·‖Hx‖.
         """
-        if mode == "normalised":
-            return np.ones(())
         lost_norm = np.abs(np.vecdot(sent, echo)) if mode == "rescaled" else 1.0
         return np.asarray(lost_norm / node.amplitude**2)
 
@@ -110,10 +109,16 @@ class SED(raid.Sweeping):
         self, node: Node, subspace: Array, beams: list[Array], echoes: list[Array]
     ) -> Array:
         """Each λ that best fits γ†·A·x = λ·γ†·x over the rescaled echoes, (..., streams)."""
-        sent, heard = np.stack(beams, axis=-2), np.stack(echoes, axis=-2)
-        scales = self._scale(node, sent, heard, "rescaled")[..., None]
-        inputs, outputs = (sent @ subspace.conj()).mT, (heard @ subspace.conj() * scales).mT
-        return np.asarray(np.vecdot(inputs, outputs) * reciprocal(power(inputs)))
+        scales = np.stack(
+            [self._scale(node, *pair, "rescaled") for pair in zip(beams, echoes, strict=True)], -1
+        )
+        inputs, outputs = (
+            np.stack([apply_adjoint(subspace, it) for it in vectors], -1)
+            for vectors in (beams, echoes)
+        )
+        return np.asarray(
+            np.vecdot(inputs, outputs * scales[..., None, :]) * reciprocal(power(inputs))
+        )
 
     @staticmethod
     def _report(node: Node, arnoldi: Arnoldi, echo: Array, column: Array) -> None:

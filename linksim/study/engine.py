@@ -28,8 +28,8 @@ from linksim.study.scoring import METRICS, DataBeams, score
 COSTS = tuple(Tally(np.zeros(()), np.zeros(())).columns())
 RESULT_COLUMNS = (*COSTS, *METRICS)
 
-_MAX_LANES = 384  # beyond this the working set leaves the cache, and links get slower
-_MAX_ENTRIES = 2**22  # complex numbers in a block, 64 MiB
+_MAX_LANES = 768  # more gains nothing: the cost of each event is already spread thin
+_MAX_ENTRIES = 2**23  # complex numbers in a block, 128 MiB
 _PLAIN_LINKS = 24
 
 
@@ -47,7 +47,14 @@ class Setup:
     def block_shape(self, snrs: int) -> tuple[int, int]:
         """How many (trials, SNRs) to simulate at once, from the sizes of the arrays."""
         link, protocol = self.link, self.protocol
-        lanes = min(_MAX_LANES, max(1, _MAX_ENTRIES // protocol.memory_per_lane(link)))
+        decomposing = sum(
+            self.decomposer.memory_per_lane(
+                link.array(side).antennas, link.streams, link.chains(side)
+            )
+            for side in SIDES
+        )
+        per_lane = max(1, protocol.memory_per_lane(link), decomposing)
+        lanes = min(_MAX_LANES, max(1, _MAX_ENTRIES // per_lane))
         if not protocol.batched:
             lanes = min(lanes, _PLAIN_LINKS)
         together = 1 if protocol.one_snr_per_batch and protocol.batched else min(snrs, lanes)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from linksim.channels.model import Realisation
@@ -33,6 +34,7 @@ class Task:
 
     def run(self) -> dict[str, Array]:
         """The result columns, each (trials, rows)."""
+        _keep_freed_memory()
         with one_blas_thread():
             return simulate(self.setup, self.trials, self.snr_db, self.given).columns
 
@@ -45,6 +47,15 @@ def one_blas_thread() -> Any:
 @cache
 def _thread_pools() -> Any:
     return ThreadpoolController()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each temporary array back to the system, at a fifth of the time.
+
+    It raises its thresholds for that to the largest block yet freed, up to 32 MiB.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def run_packed(packed: bytes) -> dict[str, Array]:

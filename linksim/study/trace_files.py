@@ -127,7 +127,8 @@ def _slot(line: dict[str, Any], arrays: dict[str, Array]) -> Slot:
         matrices[vector] = arrays[vector][at, :chains]
     block = line["block"] and tuple(line["block"])
     values: dict[str, Any] = {key: line[key] for key in _SLOT_KEYS} | matrices
-    return Slot(**values | {"block": block})
+    values["block"] = block
+    return Slot(**values)
 
 
 def _event(line: dict[str, Any], arrays: dict[str, Array]) -> Event:

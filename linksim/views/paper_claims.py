@@ -103,7 +103,7 @@ def _on_decomposition(study: Study) -> Iterator[Claim]:
             complex_normal(generator(seed, trial, Purpose.CHANNEL), 64, streams)
             for trial in range(trials)
         ]
-        errors = bcd.iterate(qr(np.array(draws))[0], 20)[1]
+        errors = [error for _, error in bcd.iterate(qr(np.array(draws))[0], 20)]
         rose.append((np.diff(errors, axis=0) > 1e-9).any(axis=0).mean())
     measured = f"the error rises within 20 steps for {np.mean(rose):.0%} of targets, d = 2 to 4"
     yield "BCD-SD converges monotonically", measured, not any(rose)

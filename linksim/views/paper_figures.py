@@ -59,7 +59,7 @@ def _panels(study: Study, by: list[str], x: str, y: str, x_name: str | None = No
             _curve(ax, curves[0], x, "optimal_rate", "R*, perfect knowledge", _OPTIMAL)
         first = rows[0]
         titles = {
-            "link.streams": f"d = {first.get('link.streams')}, {first['channel_uses']:g} channel uses",
+            "link.streams": f"d = {first.get('link.streams')}, Ω = {first['channel_uses']:g}",
             "snr_db": f"SNR = {first['snr_db']:g} dB",
         }
         ax.set_ylim(bottom=0)

@@ -111,7 +111,8 @@ def _value_text(value: Any) -> str:
         more = ", …" * (len(items) > _MOST_VALUES)
         return f"[{', '.join(_value_text(item) for item in items[:_MOST_VALUES])}{more}]"
     if isinstance(value, complex | np.complexfloating):
-        return f"{value.real:.3g}" if abs(value.imag) <= 1e-9 * abs(value.real) else f"{value:.3g}"
+        value = complex(value)
+        return f"{value.real:.3g}" if abs(value.imag) <= 1e-9 * abs(value) else f"{value:.3g}"
     return f"{value:.3g}" if isinstance(value, float | np.floating) else str(value)[:80]
 
 

@@ -1,0 +1,76 @@
+"""How time and memory grow with trials, arrays and workers, and how fast commands start.
+
+    python tests/benchmarks/scaling.py
+
+Each figure comes from a fresh `linksim` process. It needs a Unix system, for peak memory.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+SCENARIO = 'snr_db = [-30, -20, -10, 0, 10, 20]\n[[protocols]]\nuse = "sed"\n'
+
+
+def command(*arguments):
+    """Wall seconds, and the peak memory in MB of the largest process."""
+    started = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, "-m", "linksim", *map(str, arguments)], stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"linksim {arguments} failed")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - started, usage.ru_maxrss * unit / 1e6
+
+
+def study(name, trials, *changes, workers=1):
+    sets = [f"--set={change}" for change in changes]
+    options = [
+        "--trials",
+        trials,
+        "--workers",
+        workers,
+        "--out",
+        "out",
+        "--overwrite",
+        "--no-report",
+    ]
+    wall, memory = command("run", "study.toml", *options, *sets)
+    simulating = json.loads(Path("out/run.jsonl").read_text().splitlines()[-1])["seconds"]
+    print(
+        f"{name:<34}{trials:>7} trials {simulating:6.2f} s simulating {wall:6.2f} s in all {memory:5.0f} MB"
+    )
+    return wall
+
+
+def main():
+    Path("study.toml").write_text(SCENARIO)
+    print(f"--help      {min(command('--help')[0] for _ in range(5)):.2f} s")
+    print(f"quickstart  {min(command('run', 'quickstart')[0] for _ in range(3)):.2f} s")
+    serial = [study("SED, 128 x 64", trials) for trials in (4000, 40_000)][-1]
+    print(f"two workers gain {serial / study('SED, two workers', 40_000, workers=2):.2f}x")
+    for bs, ms in ((128, 64), (256, 128), (512, 256), (1024, 256)):
+        sizes = [f"link.bs_antennas={bs}", f"link.ms_antennas={ms}"]
+        study(f"SED, {bs} x {ms}, r = 16", 1000, *sizes)
+    for name, trials, *changes in (
+        ("SED on Rayleigh", 40, "channel.model=rayleigh"),
+        ("SED on SCM", 200, "channel.model=scm"),
+        ("SED with OMP", 100, "decomposer=omp"),
+        ("MTQR", 200, "0.use=mtqr"),
+        ("focus", 60, "0.use=focus", "0.budget=480"),
+        ("ACE", 30, "0.use=ace"),
+        ("pilots", 2, "0.use=pilots"),
+    ):
+        study(f"{name}, 1024 x 256", trials, *sizes, *changes)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        main()
