@@ -33,7 +33,10 @@ def charts(study: Study) -> Iterator[Chart]:
     plotter = Plotter(study)
     by_condition = grouped(study.rows, study.conditions)
     trained = [rows for rows in study.contests if any(row["protocol"] != "oracle" for row in rows)]
-    has_budgets = any(len({row["channel_uses"] for row in rows} - {0}) > 1 for rows in trained)
+    settings = _plotted_settings(study, plotter)
+    # Where settings have figures of their own, only a label with several budgets earns this one.
+    rivals = [own for rows in trained for own in grouped(rows, ["label"] if settings else [])]
+    has_budgets = any(len({row["channel_uses"] for row in rows} - {0}) > 1 for rows in rivals)
     metrics = (("rate", "Rate", "rate"), ("angle", "Subspace angle", "angle_bs"))
 
     if has_budgets:
@@ -41,7 +44,7 @@ def charts(study: Study) -> Iterator[Chart]:
             draw = partial(plotter.curves, x="channel_uses", y=y)
             caption = f"{title} against channel uses, with 95% intervals and the Pareto front."
             yield _chart(study, f"{stem}-vs-uses", caption, trained, draw, thin=False)
-    for key in _plotted_settings(study, plotter):
+    for key in settings:
         others = [other for other in study.run.swept if other != key]
         curves = grouped(study.rows, ["label", "snr_db", *others])
         rows = [row for curve in curves if varying(curve, [key]) for row in curve]

@@ -57,10 +57,11 @@ def denoise(
             if not searching.any():
                 break
     rest = heard - found
-    noise = array.antennas + math.sqrt(array.antennas)  # its mean and one standard deviation
-    kept = np.maximum(0, 1 - noise * reciprocal(power(rest)))
+    noise_share = array.antennas * reciprocal(power(rest))
     if echoed:  # with no wave in sight, a weak diffuse echo is still the best lead
-        kept = np.maximum(kept, _LEAST_KEPT * (1 - surest))
+        kept = np.maximum(np.sqrt(np.maximum(0, 1 - noise_share)), _LEAST_KEPT * (1 - surest))
+    else:  # most of these sweeps are empty, so allow for noise a standard deviation too strong
+        kept = np.maximum(0, 1 - noise_share * (1 + array.antennas**-0.5))
     return found + kept[..., None] * rest, waves
 
 

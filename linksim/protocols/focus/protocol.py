@@ -14,7 +14,7 @@ from linksim.link.radio import Analog
 from linksim.protocols import raid
 from linksim.protocols.base import Estimate, Protocol
 from linksim.protocols.focus.belief import Belief
-from linksim.protocols.focus.schedule import End, Hop, plan
+from linksim.protocols.focus.schedule import End, Hop, Planner
 from linksim.settings import setting
 
 _LEAST_RANK = 8
@@ -41,7 +41,7 @@ class Focus(Protocol):
         # The node with the shorter sweep sounds, because it then confirms candidates cheaply.
         sounds = (own.sweep, node.name == "BS") < (peer.sweep, node.name == "MS")
         ends = (own, peer) if sounds else (peer, own)
-        schedule = plan(self.budget, node.streams, node.amplitude, *ends)
+        schedule = Planner(self.budget, node.streams, node.amplitude, *ends).plan()
         rank = max(_LEAST_RANK, node.streams + 2, *(hop.modes for hop in schedule.hops[1:]))
         belief = Belief(node.array, node.noise_variance, min(rank, node.antennas))
 

@@ -53,59 +53,103 @@ class Schedule:
     by_sectors: bool
 
 
-def plan(budget: int, streams: int, amplitude: float, sounder: End, listener: End) -> Schedule:
-    """A schedule of exactly `budget` slots, which must cover a sweep by each node."""
-    out, back = listener.sweep, sounder.sweep
-    one_round = streams * (out + back)
-    wanted = _SOUNDING_SNR * streams**2 * listener.noise / (amplitude**2 * listener.chains)
-    noisy = wanted > streams * out
-    unfocused_snr = amplitude**2 / (listener.noise + 1e-30)
-    can_point = min(sounder.chains, listener.chains) // 2 > streams
+@dataclass(frozen=True)
+class Planner:
+    """Plans for a `budget` that covers at least one sweep by each node."""
 
-    worth_pointing = noisy or not one_round <= budget < _ROUNDS_TO_CONVERGE * one_round
-    least = one_round if budget >= one_round else out + back
-    pointed = 2 * streams if can_point and worth_pointing and budget >= least + 2 * streams else 0
-    left = budget - pointed
+    budget: int
+    streams: int
+    amplitude: float
+    sounder: End
+    listener: End
 
-    if left < one_round:
-        replies = min(streams, (left - out) // back)
-        sectors = (left - replies * back) // out
-    else:
-        most = min(int(_MOST_SOUNDING * budget), left - streams * back) // out
-        for level, kept in zip(_AUDIBLE, (one_round, one_round + streams * back), strict=True):
-            if unfocused_snr >= level and left >= kept + streams * out:
-                most = min(most, (left - kept) // out)
-        sectors = max(streams, min(round(wanted / out), most))
-        starved = wanted > 2 * sectors * out  # many candidates are false, so try more of them
-        affordable = (left - sectors * out) // (2 * back)
-        replies = max(streams, min(affordable, 3 * streams) * starved)
-    left -= sectors * out + replies * back
+    def plan(self) -> Schedule:
+        """A schedule of exactly `budget` slots."""
+        streams, out, back = self.streams, self.listener.sweep, self.sounder.sweep
+        pointed = self._slots_for_pointing()
+        sectors, replies = self._opening(self.budget - pointed)
+        left = self.budget - pointed - sectors * out - replies * back
 
-    echoes = 0
-    while left >= (cost := streams * (back if echoes % 2 else out)):
-        echoes, left = echoes + 1, left - cost
-    if can_point and not pointed and left >= streams:
-        pointed = min(left, 2 * streams)
-        left -= pointed
-    sectors, left = sectors + left // out, left % out
-    if echoes or pointed:  # the last hop has d beams and no more, so that both ends agree on them
-        replies, left = replies + left // back, left % back
+        echoes = 0
+        while left >= (cost := streams * (back if echoes % 2 else out)):
+            echoes, left = echoes + 1, left - cost
+        if self._spare_modes > 0 and not pointed and left >= streams:
+            pointed = min(left, 2 * streams)
+            left -= pointed
+        sectors, left = sectors + left // out, left % out
+        if echoes or pointed:  # the last hop has d beams and no more, so that both ends agree
+            replies, left = replies + left // back, left % back
 
-    aligned_snr = amplitude**2 * sounder.antennas * listener.antennas / (3 * streams)
-    load = int(
-        np.clip(aligned_snr / (_LEAST_PROBE_SNR * sounder.noise + 1e-30), 1, _MOST_MODES_A_BEAM)
-    )
-    load = load if noisy and (echoes or pointed >= 2 * streams) else 1
-    hops = [Hop(sectors, sectors), Hop(replies, max(streams, replies * load))]
-    hops += [Hop(streams, streams)] * echoes
-    if echoes and load > 1 and (echoes > 1 or pointed):
-        hops[2] = Hop(streams, 2 * streams)
-    if pointed:
-        hops += _pointed_hops(pointed + left, streams)
-    else:
-        hops[-1] = replace(hops[-1], dwell=left)
-    by_sectors = noisy or (wanted > streams * out / 4 and unfocused_snr < _LOUD)
-    return Schedule(hops, by_sectors)
+        load = self._modes_per_reply() if echoes or pointed >= 2 * streams else 1
+        hops = [Hop(sectors, sectors), Hop(replies, max(streams, replies * load))]
+        hops += [Hop(streams, streams)] * echoes
+        if echoes and load > 1 and (echoes > 1 or pointed):
+            hops[2] = Hop(streams, 2 * streams)
+        if pointed:
+            hops += _pointed_hops(pointed + left, streams)
+        else:
+            hops[-1] = replace(hops[-1], dwell=left)
+        helps = self._wanted > streams * out / 4 and self._unfocused_snr < _LOUD
+        return Schedule(hops, by_sectors=self._noisy or helps)
+
+    @property
+    def _round(self) -> int:
+        """Slots for d sweeps each way."""
+        return self.streams * (self.listener.sweep + self.sounder.sweep)
+
+    @property
+    def _unfocused_snr(self) -> float:
+        return self.amplitude**2 / (self.listener.noise + 1e-30)
+
+    @property
+    def _wanted(self) -> float:
+        """Slots that the sounding would like."""
+        return _SOUNDING_SNR * self.streams**2 / (self._unfocused_snr * self.listener.chains)
+
+    @property
+    def _noisy(self) -> bool:
+        return self._wanted > self.streams * self.listener.sweep
+
+    @property
+    def _spare_modes(self) -> int:
+        """How many more modes than streams a node can point at, with two chains for each."""
+        return min(self.sounder.chains, self.listener.chains) // 2 - self.streams
+
+    @property
+    def _echoes_to_keep(self) -> int:
+        # With few modes to point at, only echoes can correct the sounding, so keep them sooner.
+        scale = 1 if self._spare_modes > 1 else 0.4
+        return sum(self._unfocused_snr >= scale * level for level in _AUDIBLE)
+
+    def _slots_for_pointing(self) -> int:
+        converging = self._round <= self.budget < _ROUNDS_TO_CONVERGE * self._round
+        worthwhile = (self._noisy and self._echoes_to_keep < 2) or not converging
+        least = self._round if self.budget >= self._round else self._round // self.streams
+        affordable = self.budget >= least + 2 * self.streams
+        return 2 * self.streams if self._spare_modes > 0 and worthwhile and affordable else 0
+
+    def _opening(self, slots: int) -> tuple[int, int]:
+        """The beams of the sounding and of the reply, from at most these slots."""
+        streams, out, back = self.streams, self.listener.sweep, self.sounder.sweep
+        if slots < self._round:
+            replies = min(streams, (slots - out) // back)
+            return (slots - replies * back) // out, replies
+        most = min(int(_MOST_SOUNDING * self.budget), slots - streams * back) // out
+        for kept in (self._round, self._round + streams * back)[: self._echoes_to_keep]:
+            if slots >= kept + streams * out:
+                most = min(most, (slots - kept) // out)
+        sectors = max(streams, min(round(self._wanted / out), most))
+        starved = self._wanted > 2 * sectors * out  # many candidates are false, so try more
+        affordable = (slots - sectors * out) // (2 * back)
+        return sectors, max(streams, min(affordable, 3 * streams) * starved)
+
+    def _modes_per_reply(self) -> int:
+        """Candidates can share a beam as long as a real one would still be heard."""
+        if not self._noisy or self._echoes_to_keep:
+            return 1
+        gain = self.amplitude**2 * self.sounder.antennas * self.listener.antennas
+        snr = gain / (3 * self.streams * self.sounder.noise + 1e-30)
+        return int(np.clip(snr / _LEAST_PROBE_SNR, 1, _MOST_MODES_A_BEAM))
 
 
 def _pointed_hops(slots: int, streams: int) -> list[Hop]:
