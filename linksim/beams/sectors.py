@@ -8,7 +8,8 @@ import numpy as np
 from linksim.arrays import AntennaArray
 from linksim.linalg import Array
 
-_OVERSAMPLING = 8
+_OVERSAMPLING = 16
+_OVERLAP = 0.3  # of a beamwidth at each edge, so that the dip between sectors is shallow
 _FLATTENING_ROUNDS = 60
 
 
@@ -47,7 +48,7 @@ def _flat_beam(elements: int, width: float) -> Array:
     """A chirp that sweeps `width` of a turn, flattened by alternating projections."""
     offsets = np.arange(elements) - (elements - 1) / 2
     beam: Array = np.exp(1j * np.pi * max(0, width - 1 / elements) * offsets**2 / elements)
-    inside = np.abs(np.fft.fftfreq(_OVERSAMPLING * elements)) <= width / 2
+    inside = np.abs(np.fft.fftfreq(_OVERSAMPLING * elements)) <= width / 2 + _OVERLAP / elements
     for _ in range(_FLATTENING_ROUNDS if width * elements > 1 else 0):
         wanted = inside * np.exp(1j * np.angle(np.fft.fft(beam, len(inside))))
         beam = np.exp(1j * np.angle(np.fft.ifft(wanted)[:elements]))

@@ -58,8 +58,9 @@ class SED(raid.Sweeping):
                 self._report(node, arnoldi, echo, column)
 
         ritz_values, subspace = arnoldi.ritz(node.streams)  # Λ̃ and Γ̃₁ = qr(Q_m·Θ̃)
-        if self.echo == "normalised":
-            # Each column of T_m has lost its scale, so the Ritz values are not σ².
+        if self.echo != "linear":
+            # The Ritz values are not σ²: each column of T_m has lost its scale, or has had it
+            # restored from a beam that only approximates q_l.
             ritz_values = self._fit_eigenvalues(node, subspace, beams, echoes)
         return Estimate(subspace, np.sqrt(np.abs(ritz_values)))
 

@@ -7,7 +7,7 @@ import sys
 from dataclasses import dataclass
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -49,7 +49,7 @@ PROTOCOLS = Family(
     {
         "sed": "protocols.sed.SED",
         "mtqr": "protocols.mtqr.MTQR",
-        "focus": "protocols.focus.Focus",
+        "focus": "protocols.focus.protocol.Focus",
         "ace": "protocols.ace.ACE",
         "pilots": "protocols.pilots.Pilots",
         "naive": "protocols.naive.NaiveEcho",
@@ -108,7 +108,22 @@ class Loader:
                 f"{family.key} = {schema.shown(written)} must be a built-in name, or a subclass "
                 f"of linksim.{family.base.__name__}."
             )
+        if not isinstance(written, str):
+            self._fingerprint_class(found if isinstance(found, type) else type(found))
         return found
+
+    def _fingerprint_class(self, cls: type) -> None:
+        """A class from a script or notebook has no file of its own, so its compiled code serves."""
+        codes = [
+            _instructions(member.__code__)
+            for base in cls.__mro__
+            if not base.__module__.startswith("linksim.")
+            for name, member in vars(base).items()
+            if hasattr(member, "__code__") and not name.startswith("__")
+        ]
+        if codes:
+            digest = hashlib.sha256(repr(codes).encode()).hexdigest()
+            self.fingerprints[f"the code of class {cls.__name__}"] = digest
 
     def _from_file(self, family: Family, written: str) -> Any:
         file, _, name = written.strip().rpartition(":")
@@ -180,6 +195,19 @@ class Loader:
         name = path.relative_to(self.folder).as_posix() if inside else path.name
         self.fingerprints[name] = hashlib.sha256(source.encode()).hexdigest()
         return source
+
+
+def _instructions(code: CodeType) -> list[Any]:
+    """What a function does, without its file name and line numbers."""
+    constants = [
+        _instructions(it)
+        if isinstance(it, CodeType)
+        else sorted(map(repr, it))
+        if isinstance(it, frozenset)
+        else it
+        for it in code.co_consts
+    ]
+    return [code.co_code, code.co_names, constants]
 
 
 _NEIGHBOURS: set[str] = set()

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from linksim.arrays import AntennaArray
+from linksim.beams import bcd
+from linksim.beams.codebooks import sweep, sweep_slots
+from linksim.beams.columnwise import Columnwise, Exact
+from linksim.beams.descent import Descent
+from linksim.beams.omp import OMP, dictionary
+from linksim.beams.sectors import sector_beams
+from linksim.beams.vectors import one_chain, project
+from tests.support import gaussian, shared
+
+ALL = [bcd.BCD(), Columnwise(), Exact(), Descent(iterations=5), OMP()]
+
+
+def targets(count, antennas, streams, seed=0):
+    return np.linalg.qr(gaussian(np.random.default_rng(seed), count, antennas, streams)).Q
+
+
+def errors(decomposer, target, chains=10):
+    analog, baseband = decomposer.decompose(target, AntennaArray(target.shape[-2]), chains)
+    assert analog.shape[-1] <= chains
+    np.testing.assert_allclose(abs(analog), target.shape[-2] ** -0.5)
+    return np.linalg.norm(target - analog @ baseband, axis=(-2, -1)) ** 2
+
+
+@pytest.mark.parametrize(
+    ("decomposer", "expected"),
+    [
+        (bcd.BCD(iterations=100), [0.21, 0.38, 0.51, 0.61, 0.75, 0.84]),
+        (Columnwise(), [0.21, 0.42, 0.64, 0.85, 1.28, 1.68]),
+        (OMP(), [0.49, 1.21, 1.96, 2.73, 4.32, 5.93]),
+    ],
+)
+def test_errors_on_random_targets_match_the_reference(decomposer, expected):
+    for streams, reference in zip((1, 2, 3, 4, 6, 8), expected, strict=True):
+        found = errors(decomposer, targets(200, 64, streams))
+        rounding = 0.005
+        assert (
+            abs(found.mean() - reference) < 4 * found.std() * np.sqrt(1 / 200 + 1 / 100) + rounding
+        )
+
+
+@pytest.mark.parametrize(
+    ("streams", "chains", "mo_altmin", "descent"),
+    [
+        (2, 2, 0.360, 0.348),
+        (2, 3, 0.055, 0.047),
+        (3, 3, 0.489, 0.458),
+        (3, 4, 0.143, 0.125),
+        (4, 4, 0.591, 0.550),
+        (4, 5, 0.232, 0.205),
+    ],
+)
+def test_descent_is_no_worse_than_mo_altmin(streams, chains, mo_altmin, descent):
+    stored = np.load(shared("reference/decomposition_targets.npz"))["random"]
+    found = errors(Descent(chains=chains), stored[..., :streams])
+    assert found.mean() <= mo_altmin
+    assert abs(found.mean() - descent) < 4 * found.std() * np.sqrt(2 / 20)
+
+
+@given(st.integers(2, 70), st.integers(1, 4), st.integers(0, 99))
+def test_exact_leaves_nothing_and_the_others_improve_on_columnwise(antennas, streams, seed):
+    target = targets(2, antennas, min(streams, antennas), seed)
+    assert errors(Exact(), target).max() < 1e-20
+    for better in (bcd.BCD(), Descent(iterations=3)):
+        assert (errors(better, target) <= errors(Columnwise(), target) + 1e-9).all()
+
+
+@pytest.mark.parametrize("streams", [2, 3])
+def test_bcd_follows_the_papers_updates_and_keeps_the_best(streams):
+    rose = 0
+    for target in targets(12, 32, streams):
+        analog, history = project(target, 32), []
+        for _ in range(21):
+            baseband = np.linalg.lstsq(analog, target)[0]
+            history.append(np.linalg.norm(target - analog @ baseband) ** 2)
+            analog = project(target @ np.linalg.inv(baseband), 32)
+        assert errors(bcd.BCD(), target) == pytest.approx(min(history), abs=1e-9)
+        rose += (np.diff(history) > 1e-9).any()
+    assert rose, "the paper's claim of monotone convergence has no counter-example here"
+
+
+def test_omp_picks_what_plain_matching_pursuit_picks():
+    (target,) = targets(1, 24, 2)
+    atoms, picked, residual = dictionary(AntennaArray(24), 256, "angle").T, [], target
+    for _ in range(6):
+        picked.append(np.linalg.norm(atoms.conj().T @ residual, axis=1).argmax())
+        residual = target - atoms[:, picked] @ np.linalg.lstsq(atoms[:, picked], target)[0]
+    assert errors(OMP(), target, 6) == pytest.approx(np.linalg.norm(residual) ** 2)
+
+
+@pytest.mark.parametrize("decomposer", ALL)
+@pytest.mark.parametrize("target", [np.eye(8, 2), np.zeros((8, 2)), np.ones((8, 2)), np.eye(8, 3)])
+def test_degenerate_targets_give_valid_beams(decomposer, target):
+    assert errors(decomposer, target + 0j, 8) <= np.linalg.norm(target) ** 2 + 1e-9
+
+
+def test_one_chain_error_is_the_lemmas_with_its_sign():
+    vector = gaussian(np.random.default_rng(0), 9)
+    analog, gain = one_chain(vector)
+    expected = (abs(vector) - abs(vector).mean()) * np.exp(1j * np.angle(vector))
+    np.testing.assert_allclose(vector - analog @ gain, expected)
+    assert project(np.zeros(4), 4).tolist() == [0.5] * 4
+
+
+@given(
+    st.integers(1, 40),
+    st.integers(1, 9),
+    st.sampled_from([0.1, 0.5, 1.0]),
+    st.sampled_from(["dft", "chirp"]),
+)
+def test_sweep_blocks_are_orthonormal_with_constant_modulus(antennas, chains, coverage, kind):
+    matrix = np.hstack(
+        [np.array(block) for block in sweep(antennas, chains, coverage, kind).blocks]
+    )
+    np.testing.assert_allclose(matrix.conj().T @ matrix, np.eye(matrix.shape[1]), atol=1e-12)
+    np.testing.assert_allclose(abs(matrix), antennas**-0.5)
+    assert coverage < 1 or matrix.shape == (antennas, antennas)
+
+
+def test_a_truncated_dft_is_blind_where_a_chirp_is_not():
+    responses = AntennaArray(64).response(np.linspace(-1.5, 1.5, 999)) / 8
+    dft, chirp = (
+        np.linalg.norm(sweep(64, 8, 0.5, it).analyse(responses), axis=1) ** 2
+        for it in ("dft", "chirp")
+    )
+    assert dft.min() < 0.001 < 0.45 < chirp.min()
+
+
+def test_rounding_adds_no_slot():
+    assert sweep_slots(100, 1, 0.07) == 7
+
+
+@pytest.mark.parametrize("array", [AntennaArray(64), AntennaArray(64, rows=8)])
+def test_sector_beams_light_every_direction(array):
+    angles = np.random.default_rng(0).uniform(-1.5, 1.5, (2, 2000))
+    gains = abs(array.response(*angles).conj() @ sector_beams(array, 6).T) ** 2
+    assert np.quantile(gains.sum(axis=1), 0.01) > 6 / 4

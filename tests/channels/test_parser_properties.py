@@ -1,0 +1,152 @@
+"""Any input gives a result or linksim's own error, from the parser's own checks."""
+
+import io
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+import linksim
+from linksim import AntennaArray
+from linksim.channels.file import FileChannel
+from linksim.channels.files import tables
+from linksim.study.plan import make_plan
+from tests.channels.writers import cell_array, matrix_text, qd_json, qd_text
+from tests.support import ROOT, gaussian
+
+H = gaussian(np.random.default_rng(0), 2, 3).round(2)
+STEPS = [np.arange(14.0).reshape(7, 2), np.zeros((7, 0))]
+TEXTS = [
+    matrix_text(H),
+    qd_text(STEPS),
+    qd_json(STEPS),
+    "trial,gain_db,phase_deg,aod_deg,aoa_deg\n1,-3,4,5,6\n",
+]
+PIECES = [
+    *"\n\r\t ,;.\"'#[]{}()+-eij09=\\",
+    "",
+    "nan",
+    "1e999",
+    "null",
+    "true",
+    "\0",
+    "é",
+    "٣",
+    "99999999999",
+]
+
+
+@st.composite
+def damaged(draw, original, pieces):
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(original)))
+        original = (
+            original[:at] + draw(pieces) + original[at + draw(st.sampled_from([0, 1, 1, 4, 999])) :]
+        )
+    return original
+
+
+def outcome(data, suffix, **options):
+    """Whatever is accepted must be usable. Returns the cause of a refusal."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, f"h{suffix}").write_bytes(data)
+        arrays = (AntennaArray(3), AntennaArray(2))
+        try:
+            (found,) = FileChannel(f"h{suffix}", **options).open(Path(folder), *arrays).take([0])
+        except linksim.InputError as error:
+            return error.__cause__
+    matrix = found.matrix(*arrays) if isinstance(found, linksim.Paths) else found
+    assert matrix.shape == (2, 3)
+    assert np.isfinite(matrix).all()
+    return None
+
+
+@pytest.mark.parametrize("text", TEXTS)
+@settings(max_examples=300)
+@given(st.data())
+def test_damaged_text(text, data):
+    assert outcome(data.draw(damaged(text, st.sampled_from(PIECES))).encode(), ".txt") is None
+
+
+@given(st.binary(max_size=60))
+def test_arbitrary_bytes(data):
+    assert outcome(data, ".dat") is None
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npy", ".npz"])
+@settings(max_examples=200)
+@given(st.data())
+def test_damaged_binary_files(suffix, data):
+    stream = io.BytesIO()
+    if suffix == ".mat":
+        savemat(stream, {"s": {"C": cell_array([H, H]), "name": "text"}})
+    else:
+        (np.save if suffix == ".npy" else np.savez)(stream, H)
+    cause = outcome(
+        data.draw(damaged(stream.getvalue(), st.binary(min_size=1, max_size=1))), suffix
+    )
+    assert not isinstance(cause, MemoryError)
+
+
+@given(
+    st.lists(
+        st.sampled_from([*"ms bs rx trial path complex 0 7 x * , ,".split(), " "]), max_size=7
+    ),
+    st.text("trial=0,9 ", max_size=9),
+)
+def test_any_axes(axes, select):
+    stream = io.BytesIO()
+    np.save(stream, H[None])
+    assert outcome(stream.getvalue(), ".npy", axes="".join(axes), select=select) is None
+
+
+@given(st.complex_numbers(allow_nan=False, allow_infinity=False))
+def test_a_number_reads_back_in_each_spelling(value):
+    for text in (
+        repr(value),
+        f"{value.real}{value.imag:+}i",
+        f"{value.real}+{value.imag}I".replace(".", ","),
+    ):
+        assert tables.number(text) == value
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(["quickstart", "paper/scm", "paper/decomposition"]), st.data())
+def test_damaged_scenarios(name, data):
+    text = (ROOT / "scenarios" / f"{name}.toml").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder, suppress(linksim.InputError):
+        Path(folder, "s.toml").write_text(
+            data.draw(damaged(text, st.sampled_from(PIECES))), "utf-8"
+        )
+        assert make_plan(Path(folder, "s.toml")).points
+
+
+VALUES = st.recursive(
+    st.sampled_from(
+        [None, True, -1, 0, 2, 2.5, 10**30, np.nan, np.inf, "", "sed", "omp", "file", "x.py"]
+    ),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from(["use", "a", "link", "model"]), inner, max_size=2)
+    ),
+    max_leaves=3,
+)
+KEYS = "seed trials snr_db name link channel cases protocols link.streams channel.model channel.path use label decomposer iterations"
+
+
+@settings(max_examples=500)
+@given(st.sampled_from(KEYS.split()), VALUES, st.booleans())
+def test_any_value_for_any_key(key, value, in_protocol):
+    head, _, rest = key.partition(".")
+    study = {"protocols": [{"use": "sed"} | {key: value} if in_protocol else "sed"]}
+    with suppress(linksim.InputError):
+        assert make_plan(
+            study if in_protocol else study | {head: {rest: value} if rest else value}
+        ).points
+    with suppress(linksim.InputError):
+        assert make_plan({"protocols": ["sed"]}, {key: value}).points

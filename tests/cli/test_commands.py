@@ -1,0 +1,137 @@
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import linksim
+from tests.support import LINKSIM, VARIANTS, cli, gaussian
+
+
+def test_run_then_report_without_the_users_code_then_the_worst_trial():
+    assert cli("new", "protocol", "mine").returncode == 0
+    ran = cli(
+        "run",
+        "mine.toml",
+        "--trials",
+        4,
+        "--set",
+        "SED.label=[red]\x1b",
+        "--out",
+        "out",
+        "--no-report",
+    )
+    assert (ran.returncode, ran.stderr) == (0, "")
+    assert re.search(r"^\[red\]\\x1b, iterations=4 +-10 +96 ", ran.stdout, re.MULTILINE)
+    assert "Least overhead that reaches 95% of R*" in ran.stdout
+    traced = cli("trace", "out", "--row", 7, "--trial", "worst")
+    assert traced.stdout.splitlines()[-1] == "Counted 48 channel uses (16 DL + 32 UL); formula: 48."
+
+    Path("mine.py").write_text("raise SystemExit(9)")
+    summary = Path("out/summary.csv").read_bytes()
+    Path("out/summary.csv").unlink()
+    reported = cli("report", "out", "--mat", "--share", 0.5, "--baseline", "myprotocol")
+    assert "50% of R*" in reported.stdout
+    assert "Paired differences" in reported.stdout
+    assert Path("out/summary.csv").read_bytes() == summary
+    assert all(
+        Path("out", name).is_file() for name in ("report.html", "results.mat", "fig-energy.pdf")
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run quickstart --set link.streams=17", "link.streams = 17"),
+        ("run quickstart --set streams=1", "link.streams"),
+        ("run quickstart --trials 0", "trials = 0"),
+        ("run quickstart --workers 0", "--workers 0"),
+        ("run quickstart --resume", "no run of 'quickstart'"),
+        ("run gone.toml", "gone.toml"),
+        ("trace quickstart --phase bs", "no phase 'bs'"),
+        ("trace quickstart --trial worst", "output folder"),
+        ("report .", "has no run.json"),
+        ("channels gone.mat", "there is no file"),
+        ("check gone.py:X", "there is no file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(arguments, message):
+    done = cli(*arguments.split())
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert message in done.stderr
+    assert not list(Path().iterdir())
+
+
+def test_a_trace_can_be_cut():
+    trace = linksim.trace("quickstart")
+
+    def shown(**cut):
+        return [
+            int(number)
+            for number in re.findall(r"^ +(\d+)  [DU]L", trace.text(**cut), re.MULTILINE)
+        ]
+
+    assert shown() == list(range(144))
+    assert shown(slots="2:5") == shown(slots="2-4") == [2, 3, 4]
+    assert shown(slots=":16", direction="dl") == [0, 1, 2, 3, 12, 13, 14, 15]
+    assert shown(phase="ms-initiated") == list(range(72, 144))
+    assert trace.text().endswith("formula: 2m(K_t + K_r) = 2·6·(8 + 4) = 144.")
+    assert "ritz_values" in trace.text(events=True)
+
+
+def test_a_trace_pipes_cleanly():
+    command = [*LINKSIM, "trace", "quickstart", "--protocol", "mtqr", "--set", "iterations=60"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        assert child.stdout.readline() == b"MTQR, trial 0 at 0 dB\n"
+        child.stdout.close()
+        assert b"Error" not in child.stderr.read()
+
+
+def test_check_exits_with_1_on_a_failure():
+    shutil.copy(VARIANTS / "power_iteration.py", "mine.py")
+    assert cli("check", "mine.py:PowerIteration").returncode == 0
+    failed = cli("check", "naive")
+    assert (failed.returncode, "FAIL  noiseless accuracy" in failed.stdout) == (1, True)
+
+
+def test_channels_prints_lines_that_run():
+    values = gaussian(np.random.default_rng(0), 8, 1, 11) * np.ones((16, 1)) * 1e-3
+    savemat("my channel.mat", {"H": values, "snr": 3})
+    said = cli("channels", "my channel.mat").stdout
+    assert "H: 8 × 16 × 11, complex128" in said
+    assert "top modes: 1.000, 0.000" in said
+    Path("s.toml").write_text(said[said.index("[link]") :] + '[[protocols]]\nuse = "sed"')
+    assert "11 realisation(s)" in cli("run", "s.toml", "--no-report").stdout
+    assert cli("channels", "s.toml", "--export", "h.npz").returncode == 0
+    assert np.load("h.npz")["H"].shape == (11, 8, 16)
+
+
+def test_list():
+    said = cli("list").stdout
+    assert all(
+        word in said
+        for word in ("overhead-vs-accuracy", "budget = 72", "phase_bits", "descent", "scm")
+    )
+    assert cli("list", "ACE").stdout.startswith("  ace:")
+
+
+def test_paper_draws_six_figures_and_judges_the_claims():
+    done = cli("paper", "--trials", 2, "--out", "out")
+    assert re.search(r"Pilots cost.*1024 counted.*against 64 +no", done.stdout)
+    assert len(list(Path("out").glob("fig-*.png"))) == len(list(Path("out").glob("fig-*.pdf"))) == 6
+    assert cli("paper", "--trials", 2, "--out", "out").returncode == 2
+
+
+def test_help_and_workers_import_nothing_heavy():
+    for module, heavy in (
+        ("cli", "numpy rich"),
+        ("study.task", "polars matplotlib pydantic scipy"),
+    ):
+        code = (
+            f"import sys, linksim.{module}; sys.exit(bool(set({heavy.split()}) & set(sys.modules)))"
+        )
+        assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0, module

@@ -1,0 +1,81 @@
+"""Short ways to set up links and run them."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import linksim
+from linksim.study.engine import simulate
+from linksim.study.plan import make_plan
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+VARIANTS = ROOT / "scenarios" / "variants"
+LINKSIM = [sys.executable, "-m", "linksim"]
+NOISELESS = {"training_snr_db": np.inf}
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the reference folder has no {name}")
+    return SHARED / name
+
+
+def sizes(bs, ms, chains, streams, **link):
+    return {"bs_antennas": bs, "ms_antennas": ms, "rf_chains": chains, "streams": streams} | link
+
+
+def scenario(*protocols, link=None, **top):
+    """A small study; `link` changes a 16 × 8 link with 4 chains and 2 streams."""
+    return {
+        "link": sizes(16, 8, 4, 2) | (link or {}),
+        "protocols": list(protocols or ["sed"]),
+    } | top
+
+
+def columns(study, trials, **options):
+    """The per-trial results of a study's first point, each (trials, SNRs), without storing them."""
+    plan = make_plan(study)
+    point, snrs = plan.points[0], plan.scenario.snr_db
+    step = point.setup.block_shape(len(snrs))[0]
+    blocks = [range(start, min(trials, start + step)) for start in range(0, trials, step)]
+    found = [simulate(point.setup, it, snrs, point.given(it), **options).columns for it in blocks]
+    return {name: np.concatenate([block[name] for block in found]) for name in found[0]}
+
+
+def share(found):
+    return found["rate"].mean(axis=0) / found["optimal_rate"].mean(axis=0)
+
+
+def run(study, **options):
+    return linksim.run(study, **{"report": False, "workers": 1} | options)
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def cli(*arguments):
+    command = [*LINKSIM, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, check=False)
+
+
+class Scripted(linksim.Protocol):
+    """Runs a generator function at each node, and returns a fixed estimate."""
+
+    def __init__(self, bs, ms):
+        self.scripts = {"BS": bs, "MS": ms}
+
+    def bs(self, node):
+        yield from self.scripts[node.name](node)
+        return np.eye(node.antennas, node.streams)
+
+    ms = bs
+
+
+def flat(node, columns=1):
+    """A valid analog matrix."""
+    return np.full((node.antennas, columns), node.antennas**-0.5)

@@ -1,0 +1,138 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import linksim
+from tests.support import VARIANTS, Scripted, flat, run, scenario, sizes
+
+LABELS = ["<b>$x_</b>", "=1+1", "[red]", "</script><script>alert(1)</script>"]
+LEFT, RIGHT, TOP, BOTTOM = 38, 350, 10, 166
+
+
+def drawn_db(page, selector):
+    """Each curve's (sine of the angle, dB) as the page drew it."""
+    curves = []
+    for path in page.locator(selector).all():
+        x, y = np.array(re.findall(r"([\d.]+),([\d.]+)", path.get_attribute("d")), float)[1:-1].T
+        curves.append((np.linspace(-1, 1, len(x)), -30 * (y - TOP) / (BOTTOM - TOP)))
+    return curves
+
+
+def assert_shows(page, trace, number):
+    slot = trace.slots[number]
+    assert page.input_value("#slot") == str(number)
+    assert page.inner_text("#direction").startswith(slot.direction)
+    assert page.inner_text("#phase") == f"{slot.phase}, iteration {slot.iteration}"
+    assert float(page.inner_text("#tx-power")) == pytest.approx(slot.tx_power, rel=1e-3)
+    assert float(page.inner_text("#rx-power")) == pytest.approx(slot.rx_power, rel=1e-3)
+    bars = [float(bar.get_attribute("data-size")) for bar in page.locator("#samples .now").all()]
+    np.testing.assert_allclose(bars, abs(slot.samples), rtol=1e-5)
+    sent = slot.tx_analog @ slot.tx_baseband / np.sqrt(slot.tx_power)
+    for selector, beams in (("#tx .beam", [sent]), ("#rx .beam", slot.rx_analog.T)):
+        for (sines, level), beam in zip(drawn_db(page, selector), beams, strict=True):
+            gain = abs(np.exp(-1j * np.pi * np.outer(sines, range(len(beam)))) @ beam) ** 2 / len(
+                beam
+            )
+            np.testing.assert_allclose(level, 10 * np.log10(np.maximum(gain, 1e-3)), atol=0.05)
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_stepping_shows_the_recorded_values(visit, width):
+    trace = linksim.trace(scenario())
+    page = visit(trace.save("out"), width)
+    assert_shows(page, trace, 0)
+    for key, slot in (
+        ("ArrowRight", 1),
+        ("ArrowDown", 2),
+        ("ArrowDown", 6),
+        ("ArrowLeft", 5),
+        ("ArrowUp", 2),
+        ("End", 71),
+    ):
+        page.keyboard.press(key)
+        assert_shows(page, trace, slot)
+    assert page.inner_text("#angle-ms") == f"{trace.results['angle_ms']:.3f} rad"
+    assert "That is RAID" in page.inner_text("#story")
+    page.click("#previous")
+    assert_shows(page, trace, 70)
+    across = page.locator("#timeline").bounding_box()["width"] - 56
+    page.click("#timeline", position={"x": 44 + across * 30.5 / 72, "y": 30})
+    assert_shows(page, trace, 30)
+
+
+def test_true_paths_sit_where_a_perfect_beam_points(visit):
+    study = scenario("mtqr", link=sizes(32, 16, 4, 1, training_snr_db=np.inf), channel={"paths": 1})
+    page = visit(linksim.trace(study).save("out"))
+    for _ in range(2):
+        page.keyboard.press("ArrowDown")
+        ((sines, level),) = drawn_db(page, "#tx .beam")
+        marked = 2 * (float(page.get_attribute("#tx .path", "cx")) - LEFT) / (RIGHT - LEFT) - 1
+        assert sines[level.argmax()] == pytest.approx(marked, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "use", ["mtqr", "ace", "focus", "pilots", "naive", str(VARIANTS / "sector_sweep.py")]
+)
+def test_the_viewer_works_for_every_protocol(visit, use):
+    trace = linksim.trace(scenario(use, link={"streams": 1}, channel="rayleigh"))
+    page = visit(trace.save("out"))
+    page.keyboard.press("End")
+    assert_shows(page, trace, len(trace.slots) - 1)
+    assert page.locator(".spectrum").count() == 2
+
+
+def test_the_viewer_with_no_slots_planar_arrays_or_ten_thousand_slots(visit):
+    assert "no slots" in visit(linksim.trace(scenario("oracle")).save("none")).inner_text("#viewer")
+    planar = linksim.trace(
+        scenario(link={"bs_rows": 4, "ms_rows": 2, "slot_loss": 0.5}, channel="scm")
+    )
+    assert visit(planar.save("planar")).locator("#tx .path").count() == 80
+    trace = linksim.trace(scenario({"use": "mtqr", "iterations": 834}))
+    page = visit(trace.save("long"))
+    page.fill("#slot", "9999")
+    page.keyboard.press("Enter")
+    assert_shows(page, trace, 9999)
+    assert page.locator("*").count() < 400
+
+
+def test_users_text_stays_text_in_the_viewer(visit):
+    def script(node):
+        node.phase(LABELS[0])
+        node.log(LABELS[3])
+        yield node.transmit(flat(node), [1]) if node.name == "BS" else node.receive(flat(node))
+
+    page = visit(
+        linksim.trace(scenario({"use": Scripted(script, script), "label": LABELS[3]})).save("out")
+    )
+    assert page.inner_text("h1").startswith(LABELS[3])
+    assert page.inner_text("#phase").startswith(LABELS[0])
+    assert LABELS[3] in page.inner_text("#events")
+
+
+def test_the_report(visit):
+    entries = ({"use": "mtqr", "label": label, "iterations": [1, 3]} for label in LABELS)
+    results = run(scenario(*entries, snr_db=[0, 20], name=LABELS[3], trials=10), report=True)
+    for width in (1280, 390):
+        page = visit(results.folder / "report.html", width)
+    text = page.inner_text("body")
+    assert all(f"{label}, iterations=3" in text for label in LABELS)
+    assert page.locator("b, script").count() == 0
+    assert "Least overhead that reaches 95% of R*" in text
+    assert "{:.2f} ±{:.2f}".format(*results.summary.select("rate", "rate_ci").row(0)) in text
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
+    assert all(
+        (results.folder / link.get_attribute("href")).is_file() for link in page.locator("a").all()
+    )
+
+
+def test_notebook_displays(visit):
+    study = scenario({"use": "sed", "label": LABELS[0]})
+    shown = run(study, trials=2)._repr_html_() + linksim.trace(study)._repr_html_()
+    Path("cell.html").write_text(
+        f'<meta charset="utf-8"><link rel="icon" href="data:,">{shown}', "utf-8"
+    )
+    page = visit(Path("cell.html"))
+    assert LABELS[0] in page.inner_text("table")
+    assert page.frame_locator("iframe").locator("#tally").inner_text() == "1 of 72"
