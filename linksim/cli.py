@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -76,25 +77,30 @@ def run(
     overwrite: Overwrite = False,
     no_report: Annotated[bool, _flag("--no-report", "Leave out the figures and the page.")] = False,
 ) -> None:
-    """Run a study: a table of overhead against accuracy, figures and a report."""
+    """Run a study.
+
+    It prints a table of overhead against accuracy, and writes figures and a report.
+    """
     from linksim.api import commands
     from linksim.study import overrides
     from linksim.study.runner import Options
-    from linksim.views import terminal
+    from linksim.views import tables, terminal
 
+    options = Options(
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        resume=resume,
+        overwrite=overwrite,
+        notify=_warn,
+    )
+    plan, options = commands.planned(scenario, trials, overrides.parse(changes or ()), options)
+    read = [tables.reading_note(statement) for statement in plan.statements()]
+    for note in read:  # before the wait, so that a misreading can be stopped early
+        typer.echo(note)
     with _interruptible(), terminal.progress_bar("links") as progress:
-        options = Options(
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            resume=resume,
-            overwrite=overwrite,
-            progress=progress,
-            notify=_warn,
-        )
-        plan, options = commands.planned(scenario, trials, overrides.parse(changes or ()), options)
-        study = commands.completed(plan, options, report=not no_report)
-    terminal.show_study(study)
+        study = commands.completed(plan, replace(options, progress=progress), report=not no_report)
+    terminal.show_study(study, said=read)
 
 
 @app.command()
@@ -119,7 +125,10 @@ def trace(
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show one trial slot by slot, and write a page that steps through it."""
+    """Show one trial slot by slot.
+
+    It also writes a page that steps through the trial.
+    """
     from linksim.api import commands
     from linksim.study import folder, overrides
     from linksim.views import tables, terminal
@@ -169,7 +178,7 @@ def paper(
     resume: Resume = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Reproduce the six result figures of Ghauch et al., and test the paper's claims."""
+    """Reproduce the paper's six figures, and test its claims."""
     from linksim.api.paper import reproduce
     from linksim.study.runner import Options
     from linksim.views import terminal
@@ -211,7 +220,7 @@ def channels(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Describe a channel file and print the scenario lines for it, or export a scenario's."""
+    """Describe a channel file, or export a scenario's channels."""
     from linksim.study import channel_export, overrides
     from linksim.views import channel_text
 
@@ -230,7 +239,7 @@ def list_available(
         typer.Argument(help="scenarios, protocols, decomposers, channels, link, or one name."),
     ] = None,
 ) -> None:
-    """List the shipped scenarios, and all protocols, decomposers, channels and settings."""
+    """List scenarios, protocols, channels and all their settings."""
     from linksim.views import catalogue
 
     typer.echo("\n".join(catalogue.lines(topic)))
@@ -243,7 +252,7 @@ def new(
     ] = "scenario",
     name: Annotated[str | None, typer.Argument(help="The file to write.")] = None,
 ) -> None:
-    """Write a starter scenario, or a starter protocol with a scenario that runs it."""
+    """Write a starter scenario or protocol."""
     from linksim.api.starters import write_starter
 
     typer.echo("\n".join(write_starter(kind, name)))

@@ -14,6 +14,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_LEGACY = "linksim.windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, so that one pasted character spoils no other."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_LEGACY, _as_windows_1252)
 
 
 def decode(data: bytes, source: str) -> str:
@@ -27,7 +37,7 @@ def decode(data: bytes, source: str) -> str:
                 f"{source} starts as {encoding} text but breaks at byte {error.start}. "
                 "It may be cut short; save it again as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors=_LEGACY)
     if "\0" in text:
         raise InputError(f"{source} is not a text file: it holds NUL bytes.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

@@ -154,16 +154,22 @@ class FileChannel(ChannelModel):
             realisations, unused = path_table.read(rows, header, self.carrier_hz)
             notes += [f"columns not used: {', '.join(unused)}"] if unused else []
         else:
-            steps = self._qd_steps(contents, name, notes)
+            steps = self.qd_steps(contents, name)
             realisations = qd.to_paths(steps, self.carrier_hz, self.phase)
-            notes.append(f"carrier {self.carrier_hz / 1e9:g} GHz")
+            notes += [f"nodes {self.tx} → {self.rx}"] * (contents.format == "Q-D JSON")
+            notes.append(
+                "phase taken as total"
+                if self.phase == "total"
+                else f"carrier {self.carrier_hz / 1e9:g} GHz"
+            )
         if self.direction == "uplink-hermitian":
             raise InputError("a path list is physical: use channel.direction = 'uplink'.")
         if self.direction == "uplink":
             return [reversed_link(paths) for paths in realisations]
         return realisations
 
-    def _qd_steps(self, contents: Contents, name: str, notes: list[str]) -> Any:
+    def qd_steps(self, contents: Contents, name: str) -> Any:
+        """The time steps of the chosen pair of nodes in a Q-D file."""
         if contents.format == "Q-D text":
             if (self.tx, self.rx) != (0, 1) and f"tx{self.tx}rx{self.rx}." not in name.lower():
                 raise InputError(
@@ -177,7 +183,6 @@ class FileChannel(ChannelModel):
                 f"it has no record for (tx, rx, tx_array, rx_array) = {link}. "
                 f"It has {', '.join(map(str, list(contents.rays)[:12]))}."
             )
-        notes.append(f"nodes {self.tx} → {self.rx}")
         return qd.json_steps(contents.rays[link])
 
     def _refuse_unused_settings(self, kind: str) -> None:

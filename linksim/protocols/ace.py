@@ -14,6 +14,7 @@ from linksim.protocols.base import Estimate, Protocol
 from linksim.settings import setting
 
 _MAX_CODEBOOK_ENTRIES = 2**22
+_POINTS_PER_ANTENNA = 3  # as in the defaults of the authors' program
 _GAIN_BITS = 64  # a complex gain is fed back as two single-precision numbers
 
 
@@ -66,7 +67,7 @@ class ACE(Protocol):
     paths: int | None = setting(None, "Ld, paths to look for; by default d", least=1, most=64)
     branching: int = setting(2, "K, the sectors into which a stage splits one", least=2, most=256)
     stages: int | None = setting(
-        None, "S; by default the fewest whose grid is as fine as the arrays", least=1, most=24
+        None, "S; by default the fewest that give 3 grid points per antenna", least=1, most=24
     )
     sounding: Literal["hybrid", "published"] = setting(
         "hybrid", "One combiner a slot, as hardware can; or r a slot, as the authors count"
@@ -206,7 +207,9 @@ class ACE(Protocol):
 
     def _search(self, streams: int, *antennas: int) -> _Search:
         paths, stages = self.paths or streams, self.stages or 1
-        while self.stages is None and paths * self.branching**stages < max(antennas):
+        while self.stages is None and paths * self.branching**stages < _POINTS_PER_ANTENNA * max(
+            antennas
+        ):
             stages += 1
         return _Search(paths, self.branching, stages, self.atoms)
 

@@ -155,7 +155,7 @@ def _read(path: Path) -> Table:
     if path.suffix == ".json":
         return _from_run(path, text)
     try:
-        table = tomllib.loads(_literal_paths(text))
+        table = tomllib.loads(_literal_paths(_plain_spaces(text)))
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = f"\n    {text.split(chr(10))[int(place[1]) - 1].strip()[:100]}" if place else ""
@@ -168,6 +168,11 @@ def _read(path: Path) -> Table:
     if key := schema.match("folder", table):
         raise InputError(f"{key} is not a scenario key: paths are relative to the scenario file.")
     return table | {"folder": path.parent}
+
+
+def _plain_spaces(text: str) -> str:
+    """Text pasted from a page has no-break spaces, which TOML allows inside quotes alone."""
+    return re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", text)
 
 
 def _literal_paths(text: str) -> str:

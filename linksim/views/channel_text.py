@@ -11,6 +11,7 @@ import numpy as np
 
 from linksim.arrays import AntennaArray
 from linksim.channels.file import FileChannel
+from linksim.channels.files import qd
 from linksim.channels.files.axes import PRESETS
 from linksim.channels.files.channel_set import ChannelSet, describe
 from linksim.channels.files.formats import Contents, open_file, reading
@@ -53,6 +54,13 @@ def _rays(contents: Contents, channel: FileChannel, link: Link, name: str) -> It
     if contents.format == "Q-D JSON":
         links = list(contents.rays)[:_MOST_LISTED]
         yield f"  Records (tx, rx, tx_array, rx_array): {', '.join(map(str, links))}"
+    if (
+        contents.format != "path table"
+        and channel.phase is None
+        and qd.phases_hold_delay(channel.qd_steps(contents, name), channel.carrier_hz)
+    ):
+        yield "  Its phases seem to hold the propagation delay already, so phase = 'total' is used."
+        channel = replace(channel, phase="total")
     yield from ("", "Paths fit any arrays. On those below:")
     yield from _reading(contents, channel, link.array("BS"), link.array("MS"), name)
 

@@ -152,6 +152,11 @@ def bounds_table(bounds: list[Table]) -> TextTable:
     return TextTable("Perturbation bounds", headings, cells, text=("node", "result"))
 
 
+def reading_note(statement: Table) -> str:
+    """What was read from a channel file."""
+    return printable(f"Read {describe(statement)}")
+
+
 def notes(study: Study) -> list[str]:
     """What a reader must know before using the numbers."""
     manifest = study.run.manifest
@@ -164,7 +169,7 @@ def notes(study: Study) -> list[str]:
         )
     trials = max(row["trials"] for row in study.rows)
     for statement in manifest["channel_files"]:
-        found.append(f"Read {describe(statement)}")
+        found.append(reading_note(statement))
         count = statement["realisations"]
         if count == 1:
             found.append("With one realisation, intervals cover the noise alone.")

@@ -1,7 +1,7 @@
 """Tables and a progress bar on a terminal."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -50,14 +50,20 @@ def show(table: TextTable) -> None:
         console.print(Text(table.caption, style="dim"))
 
 
-def show_study(study: Study, share: float = DEFAULT_SHARE, baseline: str | None = None) -> None:
-    """Print a run's tables, and where its files are."""
+def show_study(
+    study: Study,
+    share: float = DEFAULT_SHARE,
+    baseline: str | None = None,
+    said: Sequence[str] = (),
+) -> None:
+    """Print a run's tables, and where its files are. Notes that were `said` already are not."""
     console, folder = (
         Console(highlight=False, markup=False, emoji=False, soft_wrap=True),
         study.run.folder,
     )
     for note in tables.notes(study):
-        console.print(note)
+        if note not in said:
+            console.print(note)
     show(tables.summary_table(study, wide=False))
     show(tables.least_overhead_table(study, share))
     if baseline is not None:

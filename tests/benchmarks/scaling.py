@@ -44,7 +44,8 @@ def study(name, trials, *changes, workers=1):
     wall, memory = command("run", "study.toml", *options, *sets)
     simulating = json.loads(Path("out/run.jsonl").read_text().splitlines()[-1])["seconds"]
     print(
-        f"{name:<34}{trials:>7} trials {simulating:6.2f} s simulating {wall:6.2f} s in all {memory:5.0f} MB"
+        f"{name:<34}{trials:>7} trials {simulating:6.2f} s simulating "
+        f"{wall:6.2f} s in all {memory:5.0f} MB"
     )
     return wall
 

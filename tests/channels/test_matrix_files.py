@@ -241,6 +241,7 @@ BAD = [
     ("h.h5", unwritten((9, 4, 6)), {}, "never written"),
     ("h.csv", raw(CLEAN[:-50].encode()), {}, "line 4, column"),
     ("h.csv", raw(EUROPEAN.replace(",", ".", 1).encode()), {}, "one decimal mark"),
+    ("h.csv", raw(b"1,(0.5)\n2,3"), {}, r"holds '\(0.5\)'"),
     ("h.csv", raw((CLEAN * 2).encode()), {}, "8 × 6 has no axes"),
 ]
 

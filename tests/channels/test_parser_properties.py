@@ -95,7 +95,7 @@ def test_damaged_binary_files(suffix, data):
 
 @given(
     st.lists(
-        st.sampled_from([*"ms bs rx trial path complex 0 7 x * , ,".split(), " "]), max_size=7
+        st.sampled_from(["ms", "bs", "rx", "trial", "path", "complex", *"07x*,, "]), max_size=7
     ),
     st.text("trial=0,9 ", max_size=9),
 )
@@ -136,7 +136,10 @@ VALUES = st.recursive(
     ),
     max_leaves=3,
 )
-KEYS = "seed trials snr_db name link channel cases protocols link.streams channel.model channel.path use label decomposer iterations"
+KEYS = (
+    "seed trials snr_db name link channel cases protocols link.streams "
+    " channel.model channel.path use label decomposer iterations"
+)
 
 
 @settings(max_examples=500)

@@ -54,7 +54,8 @@ EXPECTED = [by_definition(step) for step in STEPS if step.size]
         table(),
         "My rays\n\n" + table().replace(",", ";").replace(".", ","),
         table(
-            "Realization,Delay (s),Gain [dB],Phase (rad),ZoD (°),AoD azimuth (deg),ZOA_DEG,AoA (degrees)"
+            "Realization,Delay (s),Gain [dB],Phase (rad),ZoD (°),"
+            "AoD azimuth (deg),ZOA_DEG,AoA (degrees)"
         ),
     ],
 )

@@ -149,7 +149,7 @@ def test_a_changed_study_is_refused_by_name():
 
 def test_an_edited_class_from_a_notebook_is_refused_too():
     def defined(sign):
-        source = f"class Mine(linksim.MTQR):\n def channel_uses(self, link): return None if {sign} else None"
+        source = f"class Mine(linksim.MTQR):\n def formula(self, link): return {sign}"
         exec(source, scope := {"linksim": linksim})
         return scenario(scope["Mine"], trials=2)
 

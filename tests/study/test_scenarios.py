@@ -35,6 +35,7 @@ echo = "rescaled"
         TEXT.encode("utf-8-sig"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.encode("utf-16-be"),
+        b"# \xb5s\n" + TEXT.replace(" = ", "\xa0= ").encode(),
         TEXT.replace("\n", "\r").encode("cp1252"),
         TEXT.upper().replace("CAFÉ", "Café").encode(),
         TEXT.replace("16", "16.0").replace("= 3", "= 3.0").encode(),

@@ -122,7 +122,7 @@ def _numbers(values: list[Any], what: str) -> Array:
 
 def to_paths(steps: list[Array], carrier_hz: float, phase: Phase | None) -> list[Paths]:
     """One realisation per time step. Q-D measures its 'elevation' down from the zenith."""
-    if phase is None and _phases_hold_delay(steps, carrier_hz):
+    if phase is None and phases_hold_delay(steps, carrier_hz):
         raise InputError(
             "its phases grow with path length, so they seem to hold the propagation delay "
             "already. Set channel.phase = 'total' if so, or 'reflections' to add the delay anyway."
@@ -142,7 +142,7 @@ def to_paths(steps: list[Array], carrier_hz: float, phase: Phase | None) -> list
     return realisations
 
 
-def _phases_hold_delay(steps: list[Array], carrier_hz: float) -> bool:
+def phases_hold_delay(steps: list[Array], carrier_hz: float) -> bool:
     """Reflections turn a phase by multiples of π. Are most phases that only after the delay?"""
     delay, _, stored = np.hstack([np.zeros((3, 0)), *(step[:3] for step in steps)])
     plain = np.abs(np.sin(stored)) < 0.01

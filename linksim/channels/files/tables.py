@@ -28,7 +28,8 @@ class Row:
 def number(cell: str) -> complex | None:
     """The value of a cell such as 1.5, 1,5, 1+2i, (1+2j) or 1 - 2i; None if it is no number."""
     text = cell.lower().removeprefix("'").replace(",", ".")
-    if text[:1] == "(" and text[-1:] == ")":
+    # NumPy brackets a complex number. Round a real one, brackets may be an accountant's minus.
+    if text[:1] == "(" and text[-2:] in ("i)", "j)"):
         text = text[1:-1].strip()
     text = text.replace(" + ", "+").replace(" - ", "-").replace("+-", "-")
     if len(text) > 200 or not _NUMBER.fullmatch(text):

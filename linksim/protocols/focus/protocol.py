@@ -14,7 +14,7 @@ from linksim.link.radio import Analog
 from linksim.protocols import raid
 from linksim.protocols.base import Estimate, Protocol
 from linksim.protocols.focus.belief import Belief
-from linksim.protocols.focus.schedule import End, Hop, Planner
+from linksim.protocols.focus.schedule import MOST_SECTORS_PER_ANTENNA, End, Hop, Planner
 from linksim.settings import setting
 
 _LEAST_RANK = 8
@@ -79,7 +79,8 @@ class Focus(Protocol):
 
     def memory_per_lane(self, link: Link) -> int:
         larger = max(link.bs_antennas, link.ms_antennas)
-        sweeps = self.budget // max(raid.slots(link)) + 9 * link.streams
+        sectors = min(self.budget // max(raid.slots(link)), MOST_SECTORS_PER_ANTENNA * larger)
+        sweeps = sectors + 9 * link.streams
         return 32 * sweeps * larger + 8 * sweeps**2
 
 

@@ -12,6 +12,7 @@ _SOUNDING_SNR = 40
 _MOST_SOUNDING = 0.68  # of the budget: the rest must be able to confirm what sounding suggests
 _LEAST_PROBE_SNR = 9  # for a path with a share of 1/3d, when both arrays point at it
 _MOST_MODES_A_BEAM = 3
+MOST_SECTORS_PER_ANTENNA = 2
 # Levels of a²/σ², the SNR per antenna of a beam that points nowhere.
 _AUDIBLE = (0.25, 0.75)  # plain echoes work on rich channels: keep slots for one, and for two
 _LOUD = 2.5  # sectors no longer help
@@ -135,6 +136,7 @@ class Planner:
             replies = min(streams, (slots - out) // back)
             return (slots - replies * back) // out, replies
         most = min(int(_MOST_SOUNDING * self.budget), slots - streams * back) // out
+        most = min(most, MOST_SECTORS_PER_ANTENNA * self.sounder.antennas)
         for kept in (self._round, self._round + streams * back)[: self._echoes_to_keep]:
             if slots >= kept + streams * out:
                 most = min(most, (slots - kept) // out)
