@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -94,6 +95,8 @@ def run(
         overwrite=overwrite,
         notify=_warn,
     )
+    if scheduler:  # Dask logs tracebacks for a lost connection, which linksim reports in words
+        logging.disable(logging.ERROR)
     plan, options = commands.planned(scenario, trials, overrides.parse(changes or ()), options)
     read = [tables.reading_note(statement) for statement in plan.statements()]
     for note in read:  # before the wait, so that a misreading can be stopped early

@@ -13,7 +13,7 @@ from linksim.study import checker, tracing
 from linksim.study.plan import Plan, make_plan
 from linksim.study.questions import Study
 from linksim.study.runner import Options, executed
-from linksim.study.scenario import Source, stored_run
+from linksim.study.scenario import Source, flatten, stored_run
 from linksim.views import report as reports
 
 
@@ -54,7 +54,7 @@ def planned(
     """The checked plan. To resume an output folder, it is enough to name it as the scenario."""
     if options.resume and options.out is None:
         options = replace(options, out=stored_run(scenario))
-    changes = dict(changes or {}) | ({} if trials is None else {"trials": trials})
+    changes = flatten(changes or {}, "set") | ({} if trials is None else {"trials": trials})
     return make_plan(scenario, changes), options
 
 

@@ -10,13 +10,14 @@ import polars as pl
 
 from linksim.api.axes import axes_or_new
 from linksim.api.traces import Trace
-from linksim.errors import InputError, suggestion
+from linksim.errors import InputError, ProtocolError, suggestion
 from linksim.study import manifest as manifests
 from linksim.study import schema, tracing
+from linksim.study.engine import AGREEMENT
 from linksim.study.folder import writing_to
 from linksim.study.plan import Plan, make_plan
 from linksim.study.questions import Study, grouped
-from linksim.study.scenario import Table
+from linksim.study.scenario import Table, sweep_values
 from linksim.study.store import StoredRun
 from linksim.views import pages, report, tables
 
@@ -87,6 +88,8 @@ class Results:
         rows = self._rows(where)
         x = x or ("snr_db" if len({row["snr_db"] for row in rows}) > 1 else "channel_uses")
         x, y = self._column(x), self._column(y)
+        if not self.summary[y].dtype.is_numeric():
+            raise InputError(f"y = {y!r} holds text. Choose a numeric column, such as 'rate'.")
         with axes_or_new(ax) as target:
             self._plotter().curves(target, rows, x, y)
         return target
@@ -142,23 +145,35 @@ class Results:
         if change := manifests.difference(run.manifest, manifests.describe(plan, self.folder)):
             raise InputError(f"{self.folder} cannot be traced as it was run: {change}.")
         point, snr = tracing.choose(plan, protocol, snr_db, row)
+        snrs = plan.scenario.snr_db
+        row = plan.points.index(point) * len(snrs) + snrs.index(snr) if snr in snrs else -1
+        stored = run.trials_of(row, ["trial", "rate", "optimal_rate"])
         if trial == "worst":
-            snrs = plan.scenario.snr_db
-            row = plan.points.index(point) * len(snrs) + snrs.index(snr) if snr in snrs else -1
-            if not run.stored(row):
+            if stored.is_empty():
                 raise InputError(f"{self.folder} has no trials of that row at {snr:g} dB.")
-            stored = run.trials_of(row, ["trial", "rate", "optimal_rate"])
             trial = stored["trial"][int((stored["rate"] / stored["optimal_rate"]).arg_min() or 0)]
-        return Trace(**vars(tracing.record(plan, point, snr, trial)))
+        traced = Trace(**vars(tracing.record(plan, point, snr, trial)))
+        for rate in stored.filter(trial=traced.trial)["rate"] if len(stored) else ():
+            if not abs(rate - traced.rate) <= AGREEMENT:
+                raise ProtocolError(
+                    f"{traced.label}, trial {traced.trial}: the run stored a rate of {rate:.8g}; "
+                    f"the trace gives {traced.rate:.8g}. Try linksim check on the protocol. To see "
+                    "this trace anyway, name the scenario in place of the run.",
+                    "repeatability",
+                )
+        return traced
 
     def _rows(self, where: Mapping[str, Any] | None) -> list[Table]:
         rows = self._study.rows
         for key, value in (where or {}).items():
             column = self._column(key)
             present = list(dict.fromkeys(row[column] for row in rows))
-            if value not in present:
-                raise InputError(f"No row has {key} = {value!r}. There is {schema.shown(present)}.")
-            rows = [row for row in rows if row[column] == value]
+            wanted = sweep_values(value) or [value]
+            if absent := [it for it in wanted if it not in present]:
+                raise InputError(
+                    f"No row has {key} = {absent[0]!r}. There is {schema.shown(present)}."
+                )
+            rows = [row for row in rows if row[column] in wanted]
         return rows
 
     def _column(self, name: str) -> str:

@@ -1,5 +1,6 @@
 """Channels from a file or an array: the settings, and the choice of what in the file to read."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -88,11 +89,20 @@ class FileChannel(ChannelModel):
             statement |= {"shape": dimensions(layout.variable.shape), "axes": layout.described}
             if variable != "array":
                 statement["variable"] = variable
+            if self.axes is None:
+                statement["axes"] += " (inferred)"
+            others = self.candidates(contents.variables)
+            if passed := [
+                key
+                for key, it in others.items()
+                if key != variable and it.size >= layout.variable.size
+            ]:
+                notes.append(f"passed over {', '.join(passed[:6])}, which fit no antenna counts")
             if not layout.variable.is_complex and "complex" not in layout.roles:
                 notes.append("REAL values only, with no imaginary part")
             if self.direction == "downlink" and layout.roles.index("bs") < layout.roles.index("ms"):
                 notes.append("transposed without conjugation")
-        return ChannelSet(source, (bs, ms), self.normalise, statement)
+        return ChannelSet(source, (bs, ms), self.normalise, statement, contents.streamed)
 
     def choose(self, variables: Variables, antennas: dict[str, int]) -> tuple[str, Layout]:
         """The variable that holds the channel, and the roles of its axes."""
@@ -103,13 +113,19 @@ class FileChannel(ChannelModel):
             listed = ", ".join(f"{name} ({dimensions(found.shape)})" for name, found in shown[:12])
             if fitting:
                 raise InputError(
-                    f"several arrays could be the channel: {listed}. Set channel.variable."
+                    f"several arrays could be the channel: {listed}. Set channel.variable, "
+                    "and channel.imaginary if two of them are its real and imaginary parts."
                 )
             raise InputError(
                 f"no array fits link.ms_antennas = {antennas['ms']} and link.bs_antennas = "
                 f"{antennas['bs']}. It has {listed}. Set the antenna counts and channel.variable."
             )
         ((name, variable),) = (fitting or candidates).items()
+        if self.axes is None and name.endswith("coeff") and len(variable.shape) > 2:
+            raise InputError(
+                f"{name} looks like QuaDRiGa's, whose third axis holds paths. Set channel.axes = "
+                "'quadriga' if it is, or name the axes, as in 'ms,bs,trial'."
+            )
         return name, self.layout(variable, antennas)
 
     def candidates(self, variables: Variables) -> Variables:
@@ -120,7 +136,7 @@ class FileChannel(ChannelModel):
                 raise InputError("channel.imaginary needs channel.variable, the real part.")
             names = [name for name, found in variables.items() if len(found.shape) > 1]
             names = [name for name in names if name not in twins.values()]
-            names = [name for name in names if variables[name].size > 1] or names
+            names = [name for name in names if _is_matrix(variables[name])] or names
         else:
             names = [_lookup("variable", self.variable, variables)]
             if self.imaginary is not None:
@@ -193,6 +209,11 @@ class FileChannel(ChannelModel):
                     f"channel.{key} = {getattr(self, key)!r} has no meaning for {kind} data. "
                     "Remove it."
                 )
+
+
+def _is_matrix(variable: Variable) -> bool:
+    """Whether there is more to it than one number, or one number in each cell."""
+    return math.prod(variable.shape[: -1 if variable.stacked else None]) > 1
 
 
 def _lookup(key: str, written: str, variables: Variables) -> str:

@@ -13,7 +13,7 @@ from linksim.errors import InputError
 from linksim.link.config import SIDES
 from linksim.study import tracing
 from linksim.study.engine import draw
-from linksim.study.folder import refuse_to_replace, write_atomically, writing_to
+from linksim.study.folder import write_atomically, writing_to
 from linksim.study.plan import make_plan
 from linksim.study.scenario import Source
 
@@ -34,8 +34,8 @@ def export(
     suffix = path.suffix.lower()
     if suffix not in (".mat", ".npz"):
         raise InputError(f"--export {path}: the name must end in .mat or .npz.")
-    if not overwrite:
-        refuse_to_replace(path.parent, [path.name], "Add --overwrite, or choose another name.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} already exists. Add --overwrite, or choose another name.")
     plan = make_plan(source, changes)
     point, _ = tracing.choose(plan, None, None, row)
     for key in (

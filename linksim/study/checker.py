@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from linksim.errors import InputError, ProtocolError
+from linksim.link.config import Link
 from linksim.link.records import Recording
-from linksim.study.engine import Outcome, Setup, simulate
+from linksim.study.engine import AGREEMENT, Outcome, Setup, simulate
 from linksim.study.plan import make_plan
 from linksim.study.task import one_blas_thread
 
@@ -24,10 +25,10 @@ _SIZES = (
     (24, 24, 6, 3),
 )
 _KEYS = ("bs_antennas", "ms_antennas", "rf_chains", "streams")
+_HARDWARE = ("power", "analog", "bs_rows", "ms_rows", "bs_rf_chains", "ms_rf_chains", "max_slots")
 _TRIALS, _SNRS = range(4), (0.0, 20.0)
 _ACCURACY_TRIALS = range(16)
 _LEAST_SHARE = 0.7  # beams that ignore the channel get 0.1 to 0.5 of R* on these links
-_AGREEMENT = 1e-6
 
 _CHECKS = {
     "runs without an exception": ("exception", "yield", "whole number", "reserved name"),
@@ -93,13 +94,15 @@ def check(protocol: Any, changes: Mapping[str, Any] | None = None) -> CheckRepor
         scenario = {"link": link, "channel": {"paths": size[3]}, "protocols": [{"use": protocol}]}
         name = "M={}, N={}, r={}, d={}".format(*size)
         try:
-            point = make_plan(scenario, changes).points[0]
-            name = "M={}, N={}, r={}, d={}".format(*(point.settings[f"link.{k}"] for k in _KEYS))
-            if point.channel_set:
-                raise InputError("linksim check draws its own channels, and cannot use a file.")
-            evidence.has_formula |= point.formula_uses is not None
-            with one_blas_thread():
-                _try(point.setup, name, evidence)
+            for point in make_plan(scenario, changes).points:
+                name = "M={}, N={}, r={}, d={}".format(
+                    *(point.settings[f"link.{k}"] for k in _KEYS)
+                )
+                if point.channel_set:
+                    raise InputError("linksim check draws its own channels, and cannot use a file.")
+                evidence.has_formula |= point.formula_uses is not None
+                with one_blas_thread():
+                    _try(point.setup, name, evidence)
         except InputError as refusal:
             refusals.append(refusal)
             skipped.append(f"{name} ({refusal})")
@@ -120,7 +123,7 @@ def _try(setup: Setup, name: str, evidence: _Evidence) -> None:
     first = simulate(setup, _TRIALS, _SNRS, plain=True)
     traced = simulate(setup, _TRIALS[-1:], _SNRS[-1:], recording=Recording())
     gap = max(_gap(first, simulate(setup, _TRIALS, _SNRS, plain=True)), _gap(first, traced))
-    if gap > _AGREEMENT:
+    if gap > AGREEMENT:
         evidence.failures.setdefault(
             "repeatability",
             f"at {name}, the same trial run again or traced moved by {gap:.2g}. Draw from "
@@ -131,13 +134,14 @@ def _try(setup: Setup, name: str, evidence: _Evidence) -> None:
         hint = "Index arrays as [..., k], reduce over axis=-1, or set batched = False"
         try:
             gap = _gap(first, simulate(setup, _TRIALS, _SNRS))
-            fault = f"results differ by {gap:.2g}. {hint}" if gap > _AGREEMENT else None
+            fault = f"results differ by {gap:.2g}. {hint}" if gap > AGREEMENT else None
         except ProtocolError as error:
             fault = f"it fails only with lanes. {hint}.\n{error}"
         if fault:
             evidence.failures.setdefault("same with and without lanes", f"at {name}, {fault}")
 
-    quiet = replace(setup, link=replace(setup.link, training_snr_db=math.inf))
+    ideal = {key: getattr(setup.link, key) for key in (*_KEYS, *_HARDWARE)}
+    quiet = replace(setup, link=Link(**ideal, training_snr_db=math.inf))
     columns = simulate(quiet, _ACCURACY_TRIALS, [-10.0], plain=True).columns
     evidence.shares.append(float(columns["rate"].mean() / columns["optimal_rate"].mean()))
     if evidence.shares[-1] < _LEAST_SHARE:

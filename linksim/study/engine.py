@@ -27,6 +27,7 @@ from linksim.study.scoring import METRICS, DataBeams, score
 
 COSTS = tuple(Tally(np.zeros(()), np.zeros(())).columns())
 RESULT_COLUMNS = (*COSTS, *METRICS)
+AGREEMENT = 1e-6  # in rate, between two runs of one trial
 
 _MAX_LANES = 768  # more gains nothing: the cost of each event is already spread thin
 _MAX_ENTRIES = 2**23  # complex numbers in a block, 128 MiB

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -72,19 +71,16 @@ def resume_hint(folder: Path) -> str:
     return f"Finished trials are safe. To go on, add: --out {shlex.quote(str(folder))} --resume"
 
 
-def refuse_to_replace(folder: Path, names: Sequence[str], remedy: str) -> None:
-    """Raise if the folder already has any of these files."""
-    if found := [name for name in names if (folder / name).exists()]:
-        raise InputError(f"{folder} already holds {found[0]}. {remedy}")
+def refuse_to_replace(folder: Path, patterns: Sequence[str], remedy: str) -> None:
+    """Raise if the folder already has any such file."""
+    for path in (path for pattern in patterns for path in folder.glob(pattern)):
+        raise InputError(f"{folder} already holds {path.relative_to(folder)}. {remedy}")
 
 
 def remove(folder: Path, patterns: Sequence[str]) -> None:
-    """Delete the named files and folders, and nothing else that a user keeps there."""
+    """Delete these files, and nothing else that a user keeps there."""
     for path in [path for pattern in patterns for path in folder.glob(pattern)]:
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
+        path.unlink()
 
 
 def remove_if_empty(folder: Path) -> None:

@@ -66,6 +66,13 @@ def apply(scenario: Scenario, changes: Mapping[str, Any], loader: Loader) -> Sce
             for place in places:
                 own[place] |= flatten({setting: value}, "set")
 
+    for key in shared:
+        if all(_overridden(entry, key) for entry in scenario.protocols):
+            raise InputError(
+                f"Setting {key} would change nothing, because every protocol overrides it. "
+                f"To change those, set protocols.{key}."
+            )
+
     def changed(entry: Table, new: Table) -> Table:
         cases = {"cases": _without(entry["cases"], new)} if "cases" in entry else {}
         return layered(entry, new) | cases
@@ -85,6 +92,10 @@ def apply(scenario: Scenario, changes: Mapping[str, Any], loader: Loader) -> Sce
             **top,
         )
     )
+
+
+def _overridden(entry: Table, key: str) -> bool:
+    return all(schema.match(key, [*entry, *case]) for case in entry.get("cases") or [{}])
 
 
 def _without(cases: list[Table], changes: Table) -> list[Table]:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from linksim.channels.model import ChannelModel, Realisation
 from linksim.errors import InputError
 from linksim.link.config import SIDES, Link
 from linksim.protocols.base import Protocol
+from linksim.protocols.raid import Sweeping
 from linksim.study import overrides, schema
 from linksim.study.blame import blamed_on
 from linksim.study.engine import RESULT_COLUMNS, Setup
@@ -179,6 +180,12 @@ class _Builder:
             raise InputError(str(error)) from None
         channel: ChannelModel = self._build(CHANNELS, _with_channel_model(written), swept)
         protocol: Protocol = self._build(PROTOCOLS, written, swept)
+        if (
+            link.analog == "digital"
+            and isinstance(protocol, Sweeping)
+            and not schema.match("beam", written)
+        ):
+            protocol = replace(protocol, beam="exact")
         name = PROTOCOLS.name_of(type(protocol))
         if clash := set(schema.fields_of(protocol)) & set(_ENTRY_KEYS):
             raise InputError(
@@ -197,17 +204,19 @@ class _Builder:
 
         setup = Setup(str(label), self._scenario.seed, link, channel, protocol, decomposer)
         formula_uses = _validate(setup)
-        settings = {"use": name} | schema.values_of(protocol)
+        settings = schema.state_of(protocol) | {"use": name}
         settings |= {f"link.{key}": value for key, value in schema.values_of(link).items()}
         for family, part in ((CHANNELS, channel), (DECOMPOSERS, decomposer)):
             settings[family.key] = family.name_of(type(part))
-            settings |= {family.prefix + key: it for key, it in schema.values_of(part).items()}
+            settings |= {family.prefix + key: it for key, it in schema.state_of(part).items()}
         channel_set = self._open(channel, link) if isinstance(channel, FileChannel) else None
         usual = DEFAULT_CAP if self._scenario.precision else DEFAULT_TRIALS
-        trials = self._scenario.trials or (channel_set.count if channel_set else usual)
+        if channel_set and not (self._scenario.precision and channel_set.count == 1):
+            usual = channel_set.count
+        trials = self._scenario.trials or usual
         if channel_set:
             # Workers are sent the realisations that they need, never the file or the array.
-            setup = Setup(setup.label, setup.seed, link, None, protocol, decomposer)
+            setup = replace(setup, channel=None)
         return Point(setup, plain(settings), trials, formula_uses, channel_set)
 
     def _build(self, family: Family, written: Table, swept: dict[str, list[Any]]) -> Any:

@@ -7,7 +7,7 @@ import sys
 from dataclasses import dataclass
 from importlib.util import decode_source
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -18,6 +18,7 @@ from linksim.errors import InputError, suggestion
 from linksim.protocols.base import Protocol
 from linksim.study import schema
 from linksim.study.blame import explain
+from linksim.study.plain import digest
 from linksim.text import decode, find_file
 
 
@@ -82,6 +83,11 @@ CHANNELS = Family(
 )
 
 
+def is_built_in(part: Any) -> bool:
+    """Whether an object's class is linksim's own."""
+    return type(part).__module__.startswith("linksim.")
+
+
 class Loader:
     """Runs each user file once for a study, and keeps a fingerprint of each file that ran."""
 
@@ -113,17 +119,16 @@ class Loader:
         return found
 
     def _fingerprint_class(self, cls: type) -> None:
-        """A class from a script or notebook has no file of its own, so its compiled code serves."""
-        codes = [
-            _instructions(member.__code__)
+        """A class from a script or notebook has no file of its own, so its members serve."""
+        members = [
+            (name, getattr(member, "__func__", getattr(member, "fget", member)))
             for base in cls.__mro__
             if not base.__module__.startswith("linksim.")
             for name, member in vars(base).items()
-            if hasattr(member, "__code__") and not name.startswith("__")
+            if not name.startswith("__")
         ]
-        if codes:
-            digest = hashlib.sha256(repr(codes).encode()).hexdigest()
-            self.fingerprints[f"the code of class {cls.__name__}"] = digest
+        if members:
+            self.fingerprints[f"the code of class {cls.__name__}"] = digest(members)
 
     def _from_file(self, family: Family, written: str) -> Any:
         file, _, name = written.strip().rpartition(":")
@@ -195,19 +200,6 @@ class Loader:
         name = path.relative_to(self.folder).as_posix() if inside else path.name
         self.fingerprints[name] = hashlib.sha256(source.encode()).hexdigest()
         return source
-
-
-def _instructions(code: CodeType) -> list[Any]:
-    """What a function does, without its file name and line numbers."""
-    constants = [
-        _instructions(it)
-        if isinstance(it, CodeType)
-        else sorted(map(repr, it))
-        if isinstance(it, frozenset)
-        else it
-        for it in code.co_consts
-    ]
-    return [code.co_code, code.co_names, constants]
 
 
 _NEIGHBOURS: set[str] = set()

@@ -106,7 +106,11 @@ class Study:
 
     def condition_text(self, row: Table, without: Iterable[str] = ()) -> str:
         """A row's condition, leaving out link settings that are at their default of 'off'."""
-        off = [key for key in self.conditions if key.startswith("link.") and not row[key]]
+        off = [
+            key
+            for key in self.conditions
+            if row[key] == 0 == getattr(Link(), key.removeprefix("link."), None)
+        ]
         keys = [key for key in self.conditions if key not in (*without, *off)]
         return setting_text(row, keys).replace("channel.", "")
 
@@ -193,6 +197,7 @@ class Study:
 
     def best_net_rate(self, lengths: Iterable[float]) -> pl.DataFrame:
         """For each condition, SNR and coherence length in slots, the row with most net rate."""
+        lengths = lengths if isinstance(lengths, Iterable) else [lengths]
         slots = np.array([schema.check("coherence", it, float, Limits(above=0)) for it in lengths])
         answers = []
         for contest in self.contests:

@@ -16,6 +16,7 @@ from linksim.study import folder as folders
 from linksim.study import manifest as manifests
 from linksim.study.plain import plain
 from linksim.study.plan import Plan
+from linksim.study.plugins import is_built_in
 from linksim.study.scenario import Table
 from linksim.study.stopping import StoppingRule
 from linksim.study.store import TRIALS, PartWriter, StoredRun
@@ -23,8 +24,8 @@ from linksim.study.task import Task
 from linksim.study.workers import Workers
 
 _RECORD = "run.jsonl"
-_DERIVED = ("summary.csv", "paired.csv", "results.mat", "report.html", "fig-*.png", "fig-*.pdf")
-_OWN_FILES = (TRIALS, manifests.NAME, _RECORD, *_DERIVED)
+_PARTS = f"{TRIALS}/rows-*_trials-*.parquet"
+_PARTIAL = (".*.partial", f"{TRIALS}/.*.partial")
 
 
 def _ignore(*_: object) -> None:
@@ -49,6 +50,8 @@ def executed(plan: Plan, options: Options) -> Iterator[StoredRun]:
     """Simulate and store all that the folder lacks. The folder stays claimed within the block."""
     if options.resume and options.overwrite:
         raise InputError("--resume and --overwrite exclude each other.")
+    if options.overwrite and options.out is None:
+        raise InputError("--overwrite needs --out, the folder to replace.")
     with closing(Workers(options.workers, options.scheduler, options.notify)) as workers:
         name = plan.scenario.name
         find = folders.latest_folder if options.resume else folders.fresh_folder
@@ -88,15 +91,39 @@ def _prepare(plan: Plan, folder: Path, options: Options) -> Table:
                 raise InputError(
                     f"trials = {asked}, but {folder} already holds {done}. Use --trials {planned}."
                 )
-        folders.remove(folder, [*_DERIVED, ".*.partial", f"{TRIALS}/.*.partial"])
+        grows = any(
+            plan.row(row)[0].trials > sum(map(len, stored.stored(row)))
+            for row in stored.rows["row"]
+        )
+        folders.remove(folder, [*_PARTIAL, *(_derived_files(folder) if grows else ())])
     elif options.overwrite:
-        folders.remove(folder, _OWN_FILES)
+        if any(folder.glob(_PARTS)):  # a protocol that cannot run must not cost the old results
+            for point in plan.points:
+                Task(
+                    point.setup, range(1), range(1), plan.scenario.snr_db[:1], point.given(range(1))
+                ).run()
+        folders.remove(
+            folder, [*_derived_files(folder), *_PARTIAL, _PARTS, manifests.NAME, _RECORD]
+        )
     else:
         remedy = (
             "Add --resume to go on with it, --overwrite to replace it, or choose another --out."
         )
-        folders.refuse_to_replace(folder, [TRIALS, manifests.NAME, *_DERIVED], remedy)
+        if not (folder / manifests.NAME).exists():
+            remedy = "It has no run.json. Add --overwrite, or choose another --out."
+        folders.refuse_to_replace(folder, [manifests.NAME, _PARTS, *_derived_files(folder)], remedy)
     return wanted
+
+
+def _derived_files(folder: Path) -> list[str]:
+    """The names of what a report of the folder's run may have made, and of nothing else."""
+    swept = []
+    with suppress(InputError):
+        swept = StoredRun(folder).swept
+    stems = [f"rate-vs-{folders.safe_name(key)}" for key in ("uses", "snr", *swept)]
+    stems += ["angle-vs-uses", "angle-vs-snr", "distribution", "energy", "net-rate"]
+    figures = [f"fig-{stem}.{kind}" for stem in stems for kind in ("png", "pdf")]
+    return ["summary.csv", "paired.csv", "results.mat", "report.html", *figures]
 
 
 @contextmanager
@@ -105,9 +132,10 @@ def _tidied_on_failure(folder: Path) -> Iterator[None]:
     try:
         yield
     except Exception:
-        if not any((folder / TRIALS).glob("*.parquet")):
+        if not any(folder.glob(_PARTS)):
             with suppress(OSError):
-                folders.remove(folder, [TRIALS, manifests.NAME, _RECORD])
+                folders.remove(folder, [manifests.NAME, _RECORD])
+                (folder / TRIALS).rmdir()
         raise
 
 
@@ -174,13 +202,18 @@ class _Run:
         point, _ = self._plan.row(rows[0])
         snr_db = [self._plan.row(row)[1] for row in rows]
         rule = self._start_rule(rows[0])
+        parts = (point.setup.protocol, point.setup.decomposer)
+        doubted = any(part.batched and not is_built_in(part) for part in parts)
         for gap in gaps:
             for start in range(gap.start, gap.stop, block):
                 if rule and rule.stop_at is not None:
                     self._settle(rows[0], self._left[rows[0]])
                     return
                 trials = range(start, min(start + block, gap.stop))
-                yield Task(point.setup, rows, trials, snr_db, point.given(trials))
+                first = start == gaps[0].start
+                yield Task(
+                    point.setup, rows, trials, snr_db, point.given(trials), first and doubted
+                )
 
     def _start_rule(self, row: int) -> StoppingRule | None:
         if not self._plan.scenario.precision:

@@ -146,8 +146,14 @@ def flatten(table: Any, where: str) -> Table:
             key = key.lower() if key.lower() in ("channel.model", "decomposer.use") else key
             if _HEADS.get(key, key) in flat:
                 raise InputError(f"{key} is given twice in {where}. Keep one.")
-            flat[_HEADS.get(key, key)] = inner
+            flat[_HEADS.get(key, key)] = _joined_axes(inner) if key == "channel.axes" else inner
     return flat
+
+
+def _joined_axes(axes: Any) -> Any:
+    """["trial", "ms", "bs"] is one order of axes, and no sweep."""
+    names = isinstance(axes, list | tuple) and all(isinstance(it, str) for it in axes)
+    return ",".join(axes) if names and {"ms", "rx"} & {it.lower() for it in axes} else axes
 
 
 def _read(path: Path) -> Table:

@@ -1,6 +1,7 @@
 """Checks a table of settings against a dataclass, and says exactly what is wrong."""
 
 import dataclasses
+import inspect
 import math
 import os
 import types
@@ -83,10 +84,20 @@ def values_of(instance: Any) -> dict[str, Any]:
     return {name: getattr(instance, name) for name in fields_of(instance)}
 
 
+def state_of(instance: Any) -> dict[str, Any]:
+    """The settings of an object, and whatever else its own __init__ stored on it."""
+    fields = getattr(instance, "__dataclass_fields__", ())
+    stored = {
+        name: it for name, it in getattr(instance, "__dict__", {}).items() if name not in fields
+    }
+    return values_of(instance) | stored
+
+
 def build(kind: Any, given: Mapping[str, Any], prefix: str, owner: str) -> Any:
     """An instance of a class, or a changed copy of an object, with every setting checked."""
     cls: type = kind if isinstance(kind, type) else type(kind)
     fields, hints = fields_of(cls), type_hints(cls)
+    _refuse_lost_defaults(cls, fields, owner)
     values: dict[str, Any] = {}
     for key, value in given.items():
         name = match(key, fields)
@@ -113,6 +124,19 @@ def build(kind: Any, given: Mapping[str, Any], prefix: str, owner: str) -> Any:
         return dataclasses.replace(kind, **values) if given else kind
     except (TypeError, ValueError) as error:
         raise InputError(f"{owner} cannot be made from these settings: {error}") from error
+
+
+def _refuse_lost_defaults(cls: type, fields: Iterable[str], owner: str) -> None:
+    """A subclass's `iterations = 3` has no effect on a dataclass unless it is a field again."""
+    for name in fields:
+        home = next((base for base in cls.__mro__ if name in vars(base)), None)
+        if home and not (
+            "__dataclass_fields__" in vars(home) and name in inspect.get_annotations(home)
+        ):
+            raise InputError(
+                f"{owner} sets {name} = {shown(vars(home)[name])}, which Python would ignore. Give "
+                f"it a type annotation, and put @dataclass(frozen=True) above {home.__name__}."
+            )
 
 
 @lru_cache(maxsize=256)
@@ -156,6 +180,8 @@ def check(key: str, value: Any, hint: Any, limits: Limits | None = None) -> Any:
         else:
             kinds = [_KINDS[option] for option in options if option in _KINDS]
             fix = f"It must be {' or '.join(kinds) or hint}."
+            if isinstance(value, str) and ":" in value:
+                fix += " Write a range as a list, such as [-10, -5, 0]."
         raise InputError(f"{key} = {shown(value)}: {fix}")
     if isinstance(checked, int | float) and not isinstance(checked, bool):
         _check_range(key, checked, limits)

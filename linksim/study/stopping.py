@@ -18,7 +18,8 @@ class StoppingRule:
         self.stop_at: int | None = None
         self._precision, self._realisations = precision, realisations
         self._rates = np.zeros(0)
-        self._next_look = _FIRST_LOOK
+        # A file is usually in order of position or time, so a part of it is no fair sample.
+        self._next_look = max(_FIRST_LOOK, realisations or 0)
 
     def add(self, trials: Array, rates: Array) -> None:
         """Take the rates of some trials, in any order."""

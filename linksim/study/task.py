@@ -14,8 +14,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from linksim.channels.model import Realisation
+from linksim.errors import ProtocolError
 from linksim.linalg import Array
-from linksim.study.engine import Setup, simulate
+from linksim.study.engine import AGREEMENT, Setup, simulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Task:
     trials: range
     snr_db: Sequence[float]
     given: Sequence[Realisation] | None
+    verify_lanes: bool = False
 
     @property
     def links(self) -> int:
@@ -36,7 +38,22 @@ class Task:
         """The result columns, each (trials, rows)."""
         _keep_freed_memory()
         with one_blas_thread():
-            return simulate(self.setup, self.trials, self.snr_db, self.given).columns
+            columns = simulate(self.setup, self.trials, self.snr_db, self.given).columns
+            if self.verify_lanes:
+                self._verify(columns["rate"][-1, -1])
+        return columns
+
+    def _verify(self, rate_in_lanes: float) -> None:
+        """A sum over all axes, in a user's batched code, gives plausible but wrong numbers."""
+        given = self.given and self.given[-1:]
+        alone = simulate(self.setup, self.trials[-1:], self.snr_db[-1:], given, plain=True)
+        if not abs((rate := alone.columns["rate"].item()) - rate_in_lanes) <= AGREEMENT:
+            raise ProtocolError(
+                f"{self.setup.label}, trial {self.trials[-1]}: the rate is {rate_in_lanes:.6g} "
+                f"among other trials and {rate:.6g} alone. Batched code must reduce over last axes "
+                "only, and draw from node.random_normal. Fix that, or set batched = False.",
+                "lanes",
+            )
 
 
 def one_blas_thread() -> Any:

@@ -14,7 +14,7 @@ from linksim.channels.model import Paths
 from linksim.errors import InputError, suggestion
 from linksim.linalg import Array
 from linksim.link.air import calibration_errors
-from linksim.link.config import MAX_DB, SIDES
+from linksim.link.config import MAX_DB, SIDES, Side
 from linksim.link.records import Event, Recording, Slot
 from linksim.settings import Limits
 from linksim.study import schema
@@ -66,8 +66,9 @@ class TraceRecord:
         """As the medium counted them."""
         return int(self.results["channel_uses"])
 
-    def channel_of(self, slot: Slot) -> Array:
+    def channel_of(self, slot: Slot | int) -> Array:
         """The matrix that a slot went through: H or H†, with motion and calibration error."""
+        slot = slot if isinstance(slot, Slot) else self.slots[slot]
         kept, matrix = self.matrices, self.channel
         if "path_doppler" in kept:
             gains = kept["path_gains"] * np.exp(2j * np.pi * kept["path_doppler"] * slot.time)
@@ -86,6 +87,7 @@ class TraceRecord:
 
     def angles(self, side: str) -> tuple[Array, Array]:
         """The channel uses at which the "BS" or the "MS" had a new estimate, and its angle."""
+        side = schema.check("side", side, Side)
         own = [it for it in self.events if it.event == "estimate" and it.node == side]
         return np.array([it.slot for it in own], int), np.array([it.values["angle"] for it in own])
 
@@ -117,6 +119,10 @@ def choose(
 
 def record(plan: Plan, point: Point, snr_db: float, trial: int) -> TraceRecord:
     """Run one trial. It is the same trial that a sweep runs under that number."""
+    if isinstance(trial, str) and not trial.strip().isdecimal():
+        raise InputError(
+            f"trial = {trial!r}: It must be a number from 0, or 'worst' in a finished run."
+        )
     trial = schema.check("trial", trial, int, Limits(least=0))
     setup, trials, recording = point.setup, range(trial, trial + 1), Recording()
     with one_blas_thread():

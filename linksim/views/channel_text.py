@@ -89,6 +89,7 @@ def _arrays(
 def _variable(
     contents: Contents, channel: FileChannel, variable: Variable, link: Link | None, name: str
 ) -> Iterator[str]:
+    guessed = link is None and channel.axes is None
     yield ""
     if link is not None:
         bs, ms = (link.array(side) for side in SIDES)
@@ -106,7 +107,8 @@ def _variable(
         )
         if max(bs.antennas, ms.antennas) > MAX_ANTENNAS:
             raise InputError(f"with axes {channel.axes!r} it has over {MAX_ANTENNAS} antennas.")
-    yield from _reading(contents, channel, bs, ms, name)
+    for line in _reading(contents, channel, bs, ms, name):
+        yield line + "   # a guess: check it" * (guessed and line.startswith("axes = "))
 
 
 def _guesses(variable: Variable) -> list[str]:
@@ -130,7 +132,15 @@ def _guesses(variable: Variable) -> list[str]:
         ",".join({ms: "ms", bs: "bs"}.get(at, rest[at]) for at in range(len(shape)))
         for ms, bs in pairs[:4]
     ]
-    return named + [name for name, order in PRESETS.items() if order.count(",") + 1 == len(shape)]
+    presets = {
+        name: order.split(",")
+        for name, order in PRESETS.items()
+        if order.count(",") + 1 == len(shape)
+    }
+    likely = [
+        name for name, axes in presets.items() if (axes.index("rx"), axes.index("tx")) == pairs[0]
+    ]
+    return list(dict.fromkeys([*likely, *named, *presets]))
 
 
 def _reading(

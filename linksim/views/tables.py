@@ -176,7 +176,10 @@ def notes(study: Study) -> list[str]:
         elif trials > count:
             found.append(f"Trials repeat the {count} realisations, and the intervals allow for it.")
         elif trials < count:
-            found.append(f"Only the first {trials} of its {count} realisations were used.")
+            found.append(
+                f"Only the first {trials} of its {count} realisations were used. If the file is in "
+                "any order, they do not stand for the rest."
+            )
     if precision and (wide := sum(not row["rate_ci"] <= precision for row in study.rows)):
         found.append(f"{wide} row(s) ran out of trials before rate_ci reached {precision:g}.")
     return [printable(note) for note in dict.fromkeys(found)]

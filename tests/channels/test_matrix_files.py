@@ -54,6 +54,11 @@ FILES = {
     "named-parts.mat": (mat(a=MATLAB.real, b=MATLAB.imag), {"variable": "a", "imaginary": "b"}),
     "real-part-named.mat": (mat(Hreal=MATLAB.real, Himag=MATLAB.imag), {"variable": "Hreal"}),
     "quadriga.mat": (mat(coeff=HALVES.transpose(1, 2, 3, 0)), {"axes": "QuaDRiGa"}),
+    "deepmimo.mat": (
+        mat(user=cell_array([{"channel": it, "LoS": 1} for it in HALVES])),
+        {"axes": "deepmimo-paths"},
+    ),
+    "mask.mat": (mat(H=MATLAB, mask=np.ones((4, 6), bool)), {}),
     "v73.mat": (lambda path: save_mat73(path, H=MATLAB), {"axes": "ms,bs,trial"}),
     "v73-struct.mat": (lambda path: save_mat73(path, s={"H": MATLAB, "n": np.ones((1, 1))}), {}),
     "v73-cells.mat": (lambda path: save_mat73(path, C=list(H)), {}),
@@ -120,6 +125,8 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         CLEAN.encode("utf-16-le"),
+        ("1,2,3,4,5,6\n" + CLEAN.replace("i", "im")).encode(),
+        ("60 GHz channel\n" + CLEAN.replace(",", " ")).encode(),
         ("Mesuré à Orléans\n\n" + EUROPEAN.replace("\n", ";\n;;;\n")).encode("cp1252"),
         ("sep=;\n" + EUROPEAN).encode(),
         CLEAN.replace("i", "j").replace(",", "\t").encode(),
@@ -151,6 +158,29 @@ def test_the_run_states_what_it_read():
         assert fact in results.notes[0]
     assert results.summary["trials"].to_list() == [5]
     assert '"channels_read"' in (results.folder / "run.jsonl").read_text()
+
+
+def test_a_larger_array_that_was_passed_over_is_named():
+    savemat("h.mat", {"H": np.ones((4, 7, 9)), "W": H[0]})
+    assert "passed over H" in opened("h.mat").statement["notes"][0]
+
+
+def test_a_file_that_changes_during_a_run_stops_it():
+    np.save("h.npy", H)
+    study = scenario(
+        "mtqr", "oracle", link=LINK, channel={"path": "h.npy", "axes": ["trial", "ms", "bs"]}
+    )
+    with pytest.raises(linksim.InputError, match="changed during the run"):
+        run(study, out="out", progress=lambda done, _: done and np.save("h.npy", H[1:]))
+    np.save("h.npy", H)
+    assert run(study, out="out", resume=True).trials.equals(run(study).trials)
+
+
+def test_a_precision_target_waits_for_the_whole_file():
+    ordered = np.concatenate([np.tile(H[0], (150, 1, 1)), np.tile(H[0] / 9, (150, 1, 1))])
+    assert (
+        run(scenario("oracle", link=LINK, channel=ordered, precision=1)).summary["trials"][0] == 300
+    )
 
 
 def test_normalisation():
@@ -198,6 +228,12 @@ def mat_that_inflates(path):
     Path(path).write_bytes(header.getvalue() + struct.pack("<II", 15, len(body)) + body)
 
 
+def saved_twice(path):
+    with Path(path).open("wb") as stream:
+        np.save(stream, H[0])
+        np.save(stream, H[1])
+
+
 class Explosive:
     def __reduce__(self):
         return Path.touch, (Path("unpickled"),)
@@ -232,10 +268,14 @@ BAD = [
     ("h.npy", npy(H[:4]), {}, "'ms,trial,bs' or 'trial,ms,bs'"),
     ("h.npy", npy(HALVES), {}, "paths to be summed.*'deepmimo-freq'"),
     ("h.npy", npy(HALVES[:1]), {}, "paths to be summed"),
-    ("h.npy", npy(HALVES), {"axes": "deepmimo"}, "either of two orders"),
+    ("h.npy", npy(HALVES), {"axes": "deepmimo"}, "more than one order"),
     ("h.npy", npy(H.real[:2]), {}, "real and imaginary parts"),
     ("h.mat", mat(H=MATLAB, Noise=MATLAB), {}, r"H \(4 × 6 × 5\), Noise"),
     ("h.mat", mat(hest=MATLAB), {"variable": "hset"}, "Did you mean 'hest'"),
+    ("h.npy", npy(HALVES[0, None, :, None, ..., None]), {}, "'sionna-rt-cir'"),
+    ("h.mat", mat(coeff=MATLAB), {}, "'quadriga'"),
+    ("h.npy", saved_twice, {}, "more data follows"),
+    ("h.csv", raw(CLEAN[:-25].encode()), {}, "may be cut short"),
     ("h.mat", mat_that_inflates, {}, "4.0 GiB, and the limit is 2"),
     ("h.h5", unwritten((10**10, 4, 6)), {}, "the limit is 64"),
     ("h.h5", unwritten((9, 4, 6)), {}, "never written"),
@@ -267,5 +307,5 @@ def test_exported_channels_are_those_of_the_trials(name):
     np.testing.assert_allclose(third, linksim.trace(study, trial=2).channel)
     again = columns(study | {"channel": {"path": name, "normalise": "none"}}, 3)
     np.testing.assert_allclose(again["rate"], columns(study, 3)["rate"], atol=1e-6)
-    with pytest.raises(linksim.InputError, match="already holds"):
+    with pytest.raises(linksim.InputError, match="already exists"):
         export(study, {}, None, Path(name), overwrite=False)

@@ -83,7 +83,9 @@ def test_an_uplink_list_is_transposed_and_a_total_phase_negated():
         (table().replace("gain_db", "gain"), {}, "gain_db or gain_linear"),
         (table().replace("aoa_deg", "aoa"), {}, "aoa_deg or aoa_rad"),
         (table().replace("realisation", "drop"), {}, "needs a column realisation"),
-        (table().replace("zod_deg", "zod_dg"), {}, "Did you mean 'zod_deg'"),
+        (table().replace("zod_deg", "zod_dg"), {}, "Use zod_deg or zod_rad"),
+        (table().replace("realisation", ""), {}, "needs a column realisation"),
+        (table().replace("gain_db", "gain_linear"), {}, "name it gain_db"),
         (table().replace(".", ","), {}, "more cells than the header"),
     ],
 )

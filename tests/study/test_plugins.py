@@ -108,6 +108,35 @@ def test_the_worked_examples_pass_every_check(name):
     assert len(report.tried) >= 3
 
 
+def test_a_new_default_that_python_would_ignore_is_refused():
+    class Short(linksim.SED):
+        iterations = 3
+
+    for use in (Short, Short()):
+        with pytest.raises(linksim.InputError, match="iterations = 3, which Python would ignore"):
+            run(scenario(use))
+
+
+def test_lanes_that_leak_and_trials_that_do_not_repeat_are_caught_without_check():
+    Path("leaky.py").write_text(
+        POWER.replace("from linksim import unit", "unit = lambda x: x / (abs(x) ** 2).sum() ** 0.5")
+    )
+    with pytest.raises(linksim.ProtocolError, match="among other trials"):
+        run(scenario("leaky.py", link={"streams": 1}), trials=9)
+    restless = POWER.replace(
+        "node.random_beam()", "unit(node.random_beam() + __import__('random').random())"
+    )
+    Path("restless.py").write_text(restless.replace("batched = True", "batched = False"))
+    with pytest.raises(linksim.ProtocolError, match="the run stored a rate of"):
+        run(scenario("restless.py", link={"streams": 1}), trials=1, set={"snr_db": -20}).trace()
+
+
+def test_check_tries_every_swept_value_and_blames_no_impairment():
+    path = str(VARIANTS / "power_iteration.py")
+    assert not linksim.check(path, set={"iterations": [4, 0]}).passed
+    assert linksim.check(path, set={"link.phase_bits": 1}).passed
+
+
 def test_the_starter_passes_and_is_two_way_qr():
     write_starter("protocol", None)
     assert linksim.check("my_protocol.py:MyProtocol").passed

@@ -159,11 +159,41 @@ def test_an_edited_class_from_a_notebook_is_refused_too():
         run(defined("link.streams"), out="out", resume=True, trials=4)
 
 
-def test_overwrite_spares_the_users_own_files():
-    run(STUDY, out="out")
-    Path("out/notes.txt").write_text("mine")
-    assert run(STUDY, out="out", overwrite=True, trials=2).summary["trials"].max() == 2
-    assert Path("out/notes.txt").read_text() == "mine"
+def test_objects_that_differ_in_any_stored_way_are_told_apart():
+    class Plain(linksim.MTQR):
+        sign = 1
+
+        def __init__(self, depth):
+            object.__setattr__(self, "depth", depth)
+
+    def scaler(factor):
+        return lambda value: factor * value
+
+    assert (
+        len(run(scenario(*(Plain(it) for it in (1, 2, scaler(1), scaler(2)))), trials=1).summary)
+        == 4
+    )
+    run(scenario(Plain(1)), trials=1, out="out")
+    with pytest.raises(linksim.InputError, match="depth was 1 and is now 8"):
+        run(scenario(Plain(8)), trials=2, out="out", resume=True)
+    Plain.sign = -1
+    with pytest.raises(linksim.InputError, match="class Plain has changed"):
+        run(scenario(Plain(1)), trials=2, out="out", resume=True)
+
+
+def test_overwrite_and_resume_remove_only_what_is_stale():
+    study = scenario(channel={"paths": [1, 2]}, trials=2)
+    run(study, out="out", report=True)
+    mine = [Path("out", name) for name in ("fig-mine.png", "trials/notes.txt")]
+    for path in mine:
+        path.write_text("mine")
+    run(study, out="out", resume=True)
+    with pytest.raises(linksim.ProtocolError):
+        run(scenario(linksim.Protocol), out="out", overwrite=True)
+    assert Path("out/report.html").exists()
+    assert run(STUDY, out="out", overwrite=True, trials=3).summary["trials"].max() == 3
+    assert all(path.exists() for path in mine)
+    assert list(Path("out").glob("fig-*")) == mine[:1]
 
 
 def test_a_precision_target_stops_each_row_alike_however_it_is_run(monkeypatch):

@@ -165,6 +165,22 @@ def test_set(assignment, key, expected):
     ] == expected
 
 
+def test_a_set_that_would_change_nothing_is_refused():
+    with pytest.raises(linksim.InputError, match="every protocol overrides it"):
+        make_plan("paper/scm", {"link.streams": 1})
+    points = make_plan("paper/scm", {"protocols.link.streams": 1}).points
+    assert {point.settings["link.streams"] for point in points} == {1}
+
+
+def test_a_digital_radio_sends_exact_beams_unless_told_otherwise():
+    study = scenario("sed", {"use": "mtqr", "beam": "one-chain"}, link={"analog": "digital"})
+    assert [point.settings["beam"] for point in make_plan(study).points] == ["exact", "one-chain"]
+
+
+def test_a_training_snr_of_zero_is_not_taken_for_off():
+    assert "training_snr_db=0" in repr(run(scenario(link={"training_snr_db": [0, 9]}), trials=1))
+
+
 def test_set_reaches_into_cases():
     for study, key in (("paper/scm", "iterations"), ("impairments", "link.adc_bits")):
         assert {point.settings.get(key, 5) for point in make_plan(study, {key: 5}).points} == {5}

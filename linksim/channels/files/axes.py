@@ -5,13 +5,21 @@ import math
 import re
 from dataclasses import dataclass
 
-from linksim.channels.files.variables import Variable, dimensions, in_memory
+from linksim.channels.files.variables import (
+    MAX_LOADED_BYTES,
+    Variable,
+    check_size,
+    dimensions,
+    in_memory,
+)
 from linksim.errors import InputError, suggestion
 from linksim.linalg import Array
 
 PRESETS = {
     "sionna-a": "batch,rx_node,rx,tx_node,tx,path,time",
     "sionna-h-freq": "batch,rx_node,rx,tx_node,tx,time,subcarrier",
+    "sionna-rt-cir": "rx_node,rx,tx_node,tx,path,time",
+    "sionna-rt-cfr": "rx_node,rx,tx_node,tx,time,subcarrier",
     "deepmimo-freq": "user,rx,tx,subcarrier",
     "deepmimo-paths": "user,rx,tx,path",
     "quadriga": "rx,tx,path,snapshot",
@@ -116,11 +124,17 @@ def _may_hold_paths(shape: tuple[int, ...], names: list[str]) -> bool:
 def _parse(axes: str, variable: Variable) -> list[str]:
     name = re.sub(r"[\s_]+", "-", axes.strip().lower())
     family = [preset for preset in PRESETS if preset.startswith(f"{name}-")]
-    if name == "deepmimo" and variable.shape[3:] in ((), (1,)):
+    if name == "deepmimo" and variable.shape[
+        slice(2, -1) if variable.stacked else slice(3, None)
+    ] in ((), (1,)):
         name = "deepmimo-freq"  # with one subcarrier or path the two are the same
     elif family:
         orders = "; ".join(f"{preset!r} is {PRESETS[preset]}" for preset in family)
-        raise InputError(f"channel.axes = {axes!r} could be either of two orders: {orders}.")
+        raise InputError(f"channel.axes = {axes!r} could be more than one order: {orders}.")
+    if variable.stacked and name in PRESETS:
+        # A cell holds one user, and may have lost its trailing axes of length 1.
+        inner = PRESETS[name].removeprefix("user,").split(",")
+        return [*inner[: len(variable.shape) - 1], "user"]
     words = re.sub(r"\s*\*\s*", "*", PRESETS.get(name, axes).lower())
     names = re.findall(r"[^,;\s]+", words)
     for part in (part for name in names for part in name.split("*")):
@@ -136,9 +150,6 @@ def _match_rank(
     rank = len(variable.shape)
     if variable.stacked and len(names) == rank - 1:
         return variable, [*names, "trial"]
-    if variable.stacked and len(names) >= rank and names[rank - 1] == "path":
-        # The cells lost their trailing axes of length 1; the cell axis is never the paths.
-        return variable, [*names[: rank - 1], "trial"]
     if variable.matlab and len(names) > rank:
         read, shape = variable.read, variable.shape + (1,) * (len(names) - rank)
 
@@ -170,6 +181,7 @@ def _unfold(
                 f"an axis of length {size} cannot be split as {name!r} with these antenna counts."
             )
         shape += [size] if len(parts) == 1 else [known.get(part, size // fixed) for part in parts]
+    check_size(16 * variable.size, MAX_LOADED_BYTES, "an array with joined axes")
     return in_memory(variable.whole().reshape(shape)), "*".join(names).split("*")
 
 
@@ -182,7 +194,7 @@ def _check_roles(variable: Variable, names: list[str], antennas: dict[str, int],
             raise InputError(
                 f"with axes {axes!r}, its shape {dimensions(variable.shape)} has {size} "
                 f"{side.upper()} antennas, but link.{side}_antennas = {antennas[side]}. Change one "
-                "of them, or set channel.direction = 'uplink' if the BS is the file's receiver."
+                "of them. With rx and tx axes, channel.direction decides which is the BS."
             )
     parts = [size for name, size in zip(names, variable.shape, strict=True) if name == "complex"]
     if parts and (parts != [2] or variable.is_complex):

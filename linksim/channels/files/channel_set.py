@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from linksim.linalg import Array, power
 class ChannelSet:
     """One pass over the source finds its scale and faults; after that it is read on demand.
 
-    `statement` says what was read, and `fingerprint` changes whenever a value does.
+    `statement` says what was read, and `fingerprint` changes whenever a value does. `streamed`
+    is the file, if later reads go back to it.
     """
 
     def __init__(
@@ -27,8 +29,10 @@ class ChannelSet:
         arrays: tuple[AntennaArray, AntennaArray],
         normalise: str,
         statement: dict[str, Any],
+        streamed: Path | None = None,
     ) -> None:
-        self._source = source
+        self._source, self._streamed = source, streamed
+        self._stamp = self._file_stamp()
         self.has_paths = isinstance(source, list)
         digest, found = hashlib.sha256(), [np.zeros(0)]
         for matrices, stored in _pieces(source, arrays):
@@ -67,7 +71,13 @@ class ChannelSet:
                     taken.append(replace(found, gains=found.gains * scale))
                 else:
                     taken.append(found * scale)
+            if self._file_stamp() != self._stamp:
+                raise InputError("it has changed during the run. Restore it, and add --resume.")
         return taken
+
+    def _file_stamp(self) -> tuple[int, int] | None:
+        status = self._streamed.stat() if self._streamed else None
+        return (status.st_size, status.st_mtime_ns) if status else None
 
 
 def _pieces(

@@ -34,6 +34,7 @@ class Contents:
     format: str
     variables: Variables | None = None
     rays: Any = None
+    streamed: Path | None = None  # the file, if its variables read from it again each time
 
 
 @contextmanager
@@ -54,8 +55,11 @@ def reading(name: str) -> Iterator[None]:
 
 def open_file(path: Path) -> Contents:
     """Open a channel file. Call it inside `reading`."""
-    kind = _sniff(path)
-    suffix = path.suffix.lower()
+    kind, suffix = _sniff(path), path.suffix.lower()
+    if suffix == ".toml":
+        raise InputError(
+            "it is a scenario, not a channel file. To save its channels, add --export."
+        )
     if suffix not in _SUFFIXES[kind] and any(suffix in known for known in _SUFFIXES.values()):
         if kind == "text":
             raise InputError(
@@ -70,9 +74,10 @@ def open_file(path: Path) -> Contents:
     if kind in ("HDF5", "MAT v7.3"):
         from linksim.channels.files import hdf5  # h5py is slow to import
 
-        return Contents(kind, hdf5.read_hdf5(path) if kind == "HDF5" else hdf5.read_mat73(path))
+        variables = hdf5.read_hdf5(path) if kind == "HDF5" else hdf5.read_mat73(path)
+        return Contents(kind, variables, streamed=path)
     read = {"MAT v5": read_mat5, "NumPy .npy": read_npy, "NumPy .npz": read_npz}[kind]
-    return Contents(kind, read(path))
+    return Contents(kind, read(path), streamed=path if read is read_npy else None)
 
 
 def _sniff(path: Path) -> str:

@@ -28,7 +28,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
 _CELL, _STRUCT, _CHAR, _SPARSE = 1, 2, 4, 5
 _NUMERIC = range(6, 16)
-_COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
 _DAMAGED = "it is cut short or damaged. Copy or save it again."
 
 
@@ -55,7 +55,10 @@ def read_mat5(path: Path) -> Variables:
             kind, body = next(_elements(_inflate(body, size), order))
         if kind != _MATRIX:
             raise InputError(_DAMAGED)
-        if _array_class(body, order) not in (_CELL, _STRUCT, *_NUMERIC):
+        if (
+            _array_class(body, order) not in (_CELL, _STRUCT, *_NUMERIC)
+            or _flags(body, order) & _LOGICAL_FLAG
+        ):
             continue
         decoded += _decoded_bytes(body, order)
         check_size(decoded, MAX_LOADED_BYTES, "the file")
@@ -96,7 +99,11 @@ def _inflate(body: memoryview, size: int) -> memoryview:
 
 
 def _array_class(body: memoryview, order: str) -> int:
-    return int(struct.unpack_from(f"{order}I", body, 8)[0] & 0xFF) if body else 0
+    return _flags(body, order) & 0xFF
+
+
+def _flags(body: memoryview, order: str) -> int:
+    return int(struct.unpack_from(f"{order}I", body, 8)[0]) if body else 0
 
 
 def _decoded_bytes(body: memoryview, order: str) -> int:
@@ -110,7 +117,7 @@ def _decoded_bytes(body: memoryview, order: str) -> int:
     inner = sum(_decoded_bytes(part, order) for code, part in parts if code == _MATRIX)
     if kind > _NUMERIC[-1]:  # function handles and objects have no dimensions to read
         return inner
-    has_imaginary = bool(struct.unpack_from(f"{order}I", body, 8)[0] & _COMPLEX_FLAG)
+    has_imaginary = bool(_flags(body, order) & _COMPLEX_FLAG)
     if kind in (_CHAR, _SPARSE, *_NUMERIC):
         expected = {_CHAR: 4, _SPARSE: 6 + has_imaginary}.get(kind, 4 + has_imaginary)
         if len(parts) != expected or any(code == _MATRIX for code, _ in parts):

@@ -80,4 +80,9 @@ def _header(stream: IO[bytes], stored_bytes: int) -> tuple[tuple[int, ...], np.d
             f"it is cut short: an array of shape {shape} needs {needed:,} bytes, and there are "
             f"{stored_bytes:,}. Copy or save it again."
         )
+    if not dtype.hasobject and needed < stored_bytes:
+        raise InputError(
+            f"more data follows its first array, of shape {shape}, as when np.save is called again "
+            "on an open file. Save one array, as with np.stack."
+        )
     return shape, dtype

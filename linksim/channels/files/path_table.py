@@ -7,13 +7,13 @@ import numpy as np
 from linksim.channels.files import tables
 from linksim.channels.files.rays import carrier_phase, paths_from_rays
 from linksim.channels.model import Paths
-from linksim.errors import InputError, suggestion
+from linksim.errors import InputError
 from linksim.linalg import Array
 
 _ANGLE = {"deg": np.pi / 180, "rad": 1.0}
 _UNITS: dict[str, dict[str, float]] = {
     "gain": {"db": 1.0, "linear": 1.0},
-    "delay": {"s": 1.0, "us": 1e-6, "ns": 1e-9},
+    "delay": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
     **dict.fromkeys(("phase", "aod", "aoa", "aod_el", "aoa_el", "zod", "zoa"), _ANGLE),
 }
 _REQUIRED = ("gain", "phase", "aod", "aoa")
@@ -26,6 +26,8 @@ _SPELLINGS = {
     "elevation": "el",
     "azimuth": "",
     "az": "",
+    "µs": "us",
+    "μs": "us",
 }
 
 
@@ -34,6 +36,7 @@ def _column_name(cell: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell).lower().replace("°", " deg")
     words = (_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+", spaced))
     name = "_".join(word for word in words if word)
+    name = name.replace("aod_zenith", "zod").replace("aoa_zenith", "zoa")
     return next((known for known in _COLUMNS if known.replace("_", "") == name), name)
 
 
@@ -48,9 +51,9 @@ def find_header(rows: list[tables.Row]) -> int | None:
 
 def read(rows: list[tables.Row], header: int, carrier_hz: float) -> tuple[list[Paths], list[str]]:
     """The realisations in order of first appearance, and the names of the columns not used."""
-    columns, unused = _columns(rows[header])
     titles = rows[header].cells
     body = [row for row in tables.without_comments(rows[header + 1 :]) if row.cells != titles]
+    columns, unused = _columns(rows[header], body)
     if not body:
         raise InputError("it has a header and no paths.")
     for row in body:
@@ -67,6 +70,8 @@ def read(rows: list[tables.Row], header: int, carrier_hz: float) -> tuple[list[P
         name: table[:, at].real * _UNITS[name][unit]
         for at, (name, (_, unit)) in enumerate(columns.items())
     }
+    if columns["gain"][1] == "linear" and (field["gain"] < 0).any():
+        raise InputError("gain_linear holds negative values. If they are in dB, name it gain_db.")
     zeros = np.zeros(len(body))
     size = 10 ** (field["gain"] / 20) if columns["gain"][1] == "db" else field["gain"]
     gains = size * np.exp(
@@ -83,7 +88,9 @@ def read(rows: list[tables.Row], header: int, carrier_hz: float) -> tuple[list[P
     return realisations, unused
 
 
-def _columns(header: tables.Row) -> tuple[dict[str, tuple[int, str]], list[str]]:
+def _columns(
+    header: tables.Row, body: list[tables.Row]
+) -> tuple[dict[str, tuple[int, str]], list[str]]:
     """(place, unit) of each quantity, and the names that mean nothing here."""
     columns, unused = {}, []
     for place, cell in enumerate(header.cells):
@@ -92,10 +99,10 @@ def _columns(header: tables.Row) -> tuple[dict[str, tuple[int, str]], list[str]]
             choices = " or ".join(f"{name}_{unit}" for unit in _UNITS[name])
             raise InputError(f"the column {cell!r} gives no unit. Name it {choices}.")
         if name not in _COLUMNS:
-            hint = suggestion(name, _COLUMNS)
-            if hint.startswith("Did") and name.startswith((*_UNITS, "real")):
-                raise InputError(f"the column {cell!r} is not known. {hint}")
-            unused += [cell] if cell else []
+            if alike := [known for known in _COLUMNS if known[:3] == name[:3]]:
+                raise InputError(f"the column {cell!r} is not known. Use {' or '.join(alike)}.")
+            filled = any("".join(row.cells[place : place + 1]) for row in body)
+            unused += [cell or f"number {place + 1}"] * filled
             continue
         quantity, _, unit = name.rpartition("_")
         if (quantity or name) in columns:

@@ -31,7 +31,7 @@ def number(cell: str) -> complex | None:
     # NumPy brackets a complex number. Round a real one, brackets may be an accountant's minus.
     if text[:1] == "(" and text[-2:] in ("i)", "j)"):
         text = text[1:-1].strip()
-    text = text.replace(" + ", "+").replace(" - ", "-").replace("+-", "-")
+    text = text.replace(" + ", "+").replace(" - ", "-").replace("+-", "-").replace("im", "i")
     if len(text) > 200 or not _NUMBER.fullmatch(text):
         return None
     return complex(text[:-1] + "j" if text[-1] == "i" else text)
@@ -94,7 +94,7 @@ def without_titles(rows: list[Row]) -> list[Row]:
     rows = without_comments(rows)
     for start, row in enumerate(rows):
         numeric = [number(cell) is not None for cell in row.cells if cell]
-        if numeric[0] or 2 * sum(numeric) > len(numeric):
+        if 2 * sum(numeric) + numeric[0] > len(numeric):
             return rows[start:]
     return []
 
@@ -127,16 +127,27 @@ def matrix(rows: list[Row]) -> Array:
     rows = without_titles(rows)
     if not rows:
         raise InputError("it holds no rows of numbers.")
-    if len(rows) > 1 and _counts([cell for cell in rows[0].cells if cell]):
-        indexed, rows = not rows[0].cells[0], rows[1:]  # a data frame's column numbers
+    whole = len(rows) == 1 or all(cell.isdecimal() for cell in rows[1].cells if cell)
+    if not whole and _counts([cell for cell in rows[0].cells if cell]):
+        indexed, rows = not rows[0].cells[0], rows[1:]  # a header that numbers the columns
         if indexed and _counts([row.cells[0] for row in rows]):
             rows = [Row(row.line, ["", *row.cells[1:]]) for row in rows]
     filled = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
     if len(rows) * len(filled) > 4 * sum(len(row.cells) for row in rows):
         raise InputError("its rows differ too much in length to be a matrix.")
     table = values(rows, filled)
+    if (
+        table.size > 4
+        and table.flat[:-1].imag.all()
+        and not re.search("[ijIJ]", rows[-1].cells[filled[-1]])
+    ):
+        raise InputError(
+            f"its last number, on line {rows[-1].line}, is the only one with no imaginary part. "
+            "The file may be cut short; if it is not, add +0i."
+        )
     return table if table.imag.any() else table.real
 
 
 def _counts(cells: list[str]) -> bool:
-    return len(cells) > 1 and cells == [str(count) for count in range(len(cells))]
+    runs = ([str(start + count) for count in range(len(cells))] for start in (0, 1))
+    return len(cells) > 1 and cells in runs

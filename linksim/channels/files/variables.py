@@ -41,7 +41,6 @@ class Variable:
 
     def whole(self) -> Array:
         """All of the array."""
-        check_size(self.size * 16, MAX_LOADED_BYTES, f"an array of shape {dimensions(self.shape)}")
         return self.read((slice(None),) * len(self.shape))
 
 
@@ -56,7 +55,7 @@ def dimensions(shape: Sequence[int]) -> str:
 def check_size(size: int, limit: int, what: str) -> None:
     """Refuse, before allocating, what would decode to more than `limit` bytes."""
     if size > limit:
-        advice = "" if limit == MAX_STREAMED_BYTES else ", or as .npy or HDF5 to be read in pieces"
+        advice = "" if limit == MAX_STREAMED_BYTES else ", or as .npy or HDF5 with plain axes"
         raise InputError(
             f"{what} would decode to {size / 2**30:,.1f} GiB, and the limit is "
             f"{limit / 2**30:g} GiB. Save the part that you need{advice}."
