@@ -47,7 +47,9 @@ def _start(target: Array, chains: int) -> Array:
     """Π[target], then for each further chain the phases of the residual's strongest direction."""
     antennas = target.shape[-2]
     analog = project(target, antennas)
+    # One stream's residual shares its phases, which is a saddle point; the twist leaves it.
+    twist = np.exp(0.3j * np.cos(np.arange(antennas)[:, None] ** 2))
     while analog.shape[-1] < chains:
         strongest = leading_svd(target - analog @ least_squares(analog, target), 1)[0]
-        analog = np.concatenate([analog, project(strongest, antennas)], axis=-1)
+        analog = np.concatenate([analog, project(strongest, antennas) * twist], axis=-1)
     return analog

@@ -1,4 +1,8 @@
-"""The channels of several trials, stacked so that one call propagates all lanes."""
+"""The channels of several trials, stacked so that one call propagates all lanes.
+
+Each lane gets its own matrix-vector product. One matrix product for all SNRs would round
+differently from a lane run alone, and a noiseless or coarsely quantised link can amplify that.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +13,7 @@ import numpy as np
 
 from linksim.arrays import AntennaArray
 from linksim.channels.model import Paths, Realisation
-from linksim.linalg import Array, adjoint, factored_svd, leading_svd
+from linksim.linalg import Array, apply, apply_adjoint, factored_svd, leading_svd
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +32,11 @@ class MatrixBatch:
 
     def downlink(self, sent: Array) -> Array:
         """H·x: (trials, lanes, M) → (trials, lanes, N)."""
-        return np.asarray(sent @ self.matrices.mT)
+        return apply(self.matrices[:, None], sent)
 
     def uplink(self, sent: Array) -> Array:
         """H†·x: (trials, lanes, N) → (trials, lanes, M)."""
-        return np.asarray((sent.conj() @ self.matrices).conj())
+        return np.asarray(np.vecmat(sent, self.matrices[:, None]).conj())
 
     def modes(self, count: int) -> tuple[Array, Array, Array]:
         """The leading Φ (trials, N, count), σ (trials, count) and Γ (trials, M, count)."""
@@ -71,15 +75,18 @@ class PathBatch:
         return replace(self, gains=self.gains * np.exp(2j * np.pi * turns))
 
     def downlink(self, sent: Array) -> Array:
-        per_path = sent @ adjoint(self.departing) * self.gains[:, None, :]
-        return np.asarray(per_path @ self.arriving)
+        return _along_paths(sent, self.departing, self.gains, self.arriving)
 
     def uplink(self, sent: Array) -> Array:
-        per_path = sent @ adjoint(self.arriving) * self.gains[:, None, :].conj()
-        return np.asarray(per_path @ self.departing)
+        return _along_paths(sent, self.arriving, self.gains.conj(), self.departing)
 
     def modes(self, count: int) -> tuple[Array, Array, Array]:
         return factored_svd(self.arriving.mT, self.gains, self.departing.mT, count)
+
+
+def _along_paths(sent: Array, at_sender: Array, gains: Array, at_receiver: Array) -> Array:
+    per_path = apply_adjoint(at_sender.mT[:, None], sent) * gains[:, None]
+    return apply(at_receiver.mT[:, None], per_path)
 
 
 ChannelBatch: TypeAlias = MatrixBatch | PathBatch

@@ -180,11 +180,8 @@ class _Builder:
             raise InputError(str(error)) from None
         channel: ChannelModel = self._build(CHANNELS, _with_channel_model(written), swept)
         protocol: Protocol = self._build(PROTOCOLS, written, swept)
-        if (
-            link.analog == "digital"
-            and isinstance(protocol, Sweeping)
-            and not schema.match("beam", written)
-        ):
+        chose_beam = schema.match("beam", written) or isinstance(written["use"], Protocol)
+        if link.analog == "digital" and isinstance(protocol, Sweeping) and not chose_beam:
             protocol = replace(protocol, beam="exact")
         name = PROTOCOLS.name_of(type(protocol))
         if clash := set(schema.fields_of(protocol)) & set(_ENTRY_KEYS):

@@ -176,6 +176,24 @@ def test_the_naive_echo_fails_where_raid_works():
     assert naive < 0.5 < 0.95 < sed
 
 
+@pytest.mark.parametrize(
+    ("protocol", "link"),
+    [
+        ("mtqr", NOISELESS),
+        ("pilots", NOISELESS),
+        ("mtqr", {"adc_bits": 1}),
+        ({"use": "mtqr", "decomposer": {"use": "descent", "iterations": 20}}, {"streams": 1}),
+    ],
+)
+def test_lanes_agree_where_rounding_error_would_be_amplified(protocol, link):
+    study = scenario(
+        protocol, link=link, channel={"paths": 1 + ("streams" in link)}, snr_db=[-10, 10]
+    )
+    np.testing.assert_allclose(
+        *(columns(study, 8, plain=it)["rate"] for it in (False, True)), atol=1e-6
+    )
+
+
 @pytest.mark.parametrize("allocation", ["equal", "waterfilling"])
 @pytest.mark.parametrize("paths", [1, 3])
 def test_the_oracle_with_exact_beams_reaches_the_optimum(allocation, paths):

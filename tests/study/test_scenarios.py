@@ -167,8 +167,8 @@ def test_set(assignment, key, expected):
 
 def test_a_set_that_would_change_nothing_is_refused():
     with pytest.raises(linksim.InputError, match="every protocol overrides it"):
-        make_plan("paper/scm", {"link.streams": 1})
-    points = make_plan("paper/scm", {"protocols.link.streams": 1}).points
+        make_plan("digital", {"link.streams": 1})
+    points = make_plan("digital", {"protocols.link.streams": 1}).points
     assert {point.settings["link.streams"] for point in points} == {1}
 
 

@@ -11,7 +11,7 @@ _MEMORY = 0.3  # the weight of all earlier hops against the newest
 # once it counts fully by itself too; elsewhere just enough to be remembered.
 _WAVE_WEIGHT = {True: 1.0, False: 0.02}
 _STRONGEST_WAVE = 300  # times σ²: above this, a guess at structure must not outweigh the data
-_NOISE_FLOOR = 1e-6  # of the power heard, so that a noiseless link has a scale as well
+_NOISE_FLOOR = 1e-6  # of the most power heard
 
 
 class Belief:
@@ -30,15 +30,11 @@ class Belief:
         """Take the sweeps of one hop, (..., beams, antennas). `mixed` beams lit several modes."""
         antennas = self._array.antennas
         prior = np.full(1, 1 / antennas)
-        if self._blank:
-            level = power(heard).max(axis=-1) / antennas
-            self._noise = np.maximum(self._noise, _NOISE_FLOOR * level + 1e-200)
-        else:
+        heard = self._whitened(heard)
+        if not self._blank:
             expected = np.vecmat(self._shares(self.rank), spectrum(self._array, self.modes))
             prior = ((prior + expected) / 2)[..., None, :]
-        signals, waves = denoise(
-            self._array, self._whitened(heard), np.log(prior), echoed=not mixed
-        )
+        signals, waves = denoise(self._array, heard, np.log(prior), echoed=not mixed)
         waves = waves.reshape(*heard.shape[:-2], -1, antennas)
         strongest = np.argsort(-power(waves), axis=-1, kind="stable")[..., : self.rank]
         waves = np.take_along_axis(waves, strongest[..., None], axis=-2)
@@ -58,6 +54,10 @@ class Belief:
         return np.asarray(np.sqrt(self.strengths[..., :count] * self._noise[..., None]))
 
     def _whitened(self, heard: Array) -> Array:
+        """In units of σ. On a link with next to no noise, σ is first raised to suit the signal."""
+        level = power(heard).max(axis=-1) / self._array.antennas
+        noise = np.maximum(self._noise, _NOISE_FLOOR * level + 1e-200)
+        self.strengths, self._noise = self.strengths * (self._noise / noise)[..., None], noise
         return np.asarray(heard / np.sqrt(self._noise)[..., None, None])
 
     def _shares(self, count: int) -> Array:
