@@ -91,7 +91,7 @@ def trace(
             "The worst trial is known after a run: name its output folder, with no --set."
         )
     else:
-        plan = make_plan(scenario, set)
+        plan = make_plan(scenario, set, only=protocol)
         point, snr = tracing.choose(plan, protocol, snr_db, row)
         traced = Trace(**vars(tracing.record(plan, point, snr, trial)))
     if out is not None:

@@ -92,12 +92,22 @@ def column_name(key: str) -> str:
     return f"protocol.{key}" if key.removesuffix("_ci") in _TAKEN_COLUMNS else key
 
 
-def make_plan(source: Source, changes: Mapping[str, Any] | None = None) -> Plan:
-    """Load, change, expand and check a scenario. Raises InputError at the first fault."""
+def make_plan(
+    source: Source, changes: Mapping[str, Any] | None = None, only: str | None = None
+) -> Plan:
+    """Load, change, expand and check a scenario. Raises InputError at the first fault.
+
+    With `only`, protocol entries of another label or `use` are left out, faults and all.
+    """
     scenario = Scenario.load(source)
     loader = Loader(scenario.folder)
     if changes:
         scenario = overrides.apply(scenario, changes, loader)
+    for key in ("label", "use") if only else ():
+        named = [it for it in scenario.protocols if schema.match(str(only), [str(it.get(key))])]
+        if named:
+            scenario = replace(scenario, protocols=named)
+            break
     layers = list(_layers(scenario))
     builder = _Builder(scenario, loader)
     points: dict[str, tuple[int, Point]] = {}

@@ -102,7 +102,7 @@ def _chart(
         snr = "" if along == "snr_db" else f"{rows[0]['snr_db']:g} dB"
         title = ", ".join(filter(None, (study.condition_text(rows[0], [along]), snr)))
         style.finish(ax, ax.get_xlabel(), ax.get_ylabel(), title)
-    style.shared_legend(figure, axes)
+    style.lay_out(figure, axes)
     return Chart(name, caption + " Some variants are left out for room." * left_out, figure)
 
 

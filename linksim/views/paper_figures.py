@@ -54,7 +54,8 @@ def _panels(study: Study, by: list[str], x: str, y: str, x_name: str | None = No
     for ax, rows in zip(axes, groups, strict=True):
         curves = grouped(rows, ["label"])
         for index, curve in enumerate(curves):
-            _curve(ax, curve, x, y, curve[0]["label"], style.look(index))
+            cheaper = curve[0]["channel_uses"] < rows[0]["channel_uses"]
+            _curve(ax, curve, x, y, curve[0]["label"] + ", fewer uses" * cheaper, style.look(index))
         if y == "rate":
             _curve(ax, curves[0], x, "optimal_rate", "R*, perfect knowledge", _OPTIMAL)
         first = rows[0]
@@ -64,7 +65,7 @@ def _panels(study: Study, by: list[str], x: str, y: str, x_name: str | None = No
         }
         ax.set_ylim(bottom=0)
         style.finish(ax, x_name or x, y, ", ".join(titles[key] for key in by))
-    style.shared_legend(figure, axes)
+    style.lay_out(figure, axes)
     return figure
 
 
@@ -81,7 +82,7 @@ def _scaling(study: Study) -> Figure:
     ax.plot([], [], label="R* at each size", color="grey", linestyle="--", linewidth=1)
     ax.set_ylim(bottom=0)
     style.finish(ax, "snr_db", "rate")
-    style.shared_legend(figure, [ax])
+    style.lay_out(figure, [ax])
     return figure
 
 

@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ COLOURS = (
 )
 MARKERS = "os^Dv<>PX*"
 DASHES = ("-", "--", "-.", ":")
+_LEFT, _RIGHT, _BELOW = 0.75, 0.15, 0.55  # inches around each panel
 AXIS_NAMES = {
     "snr_db": "SNR (dB)",
     "channel_uses": "Channel uses",
@@ -65,8 +66,8 @@ def panels(count: int, most_across: int = 3) -> tuple[Figure, list[Axes]]:
     """A figure of so many panels. It is not known to pyplot, so it needs no screen."""
     across = 2 if count == 4 else min(count, most_across)
     down = math.ceil(count / across)
-    size = (6.4, 4.4) if count == 1 else (0.6 + 3.6 * across, 0.7 + 2.9 * down)
-    figure = Figure(figsize=size, layout="constrained")
+    size = (6.4, 4.3) if count == 1 else (3.9 * across, 3.1 * down)
+    figure = Figure(figsize=size)
     return figure, [figure.add_subplot(down, across, at + 1) for at in range(count)]
 
 
@@ -90,7 +91,7 @@ def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set_xlabel(literal(AXIS_NAMES.get(x, x)))
     ax.set_ylabel(literal(AXIS_NAMES.get(y, y)))
     if title:
-        ax.set_title(literal(textwrap.fill(title, 46)), fontsize=10)
+        ax.set_title(textwrap.fill(literal(title), 40), fontsize=10)
     ax.grid(True, color="#e2e2e2", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
@@ -107,28 +108,38 @@ def log_x_if_wide(ax: Axes, values: Sequence[float]) -> None:
         ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def shared_legend(figure: Figure, axes: Iterable[Axes]) -> None:
-    """One legend below the panels, which grows the figure instead of covering data."""
+def lay_out(figure: Figure, axes: Sequence[Axes]) -> None:
+    """Set the margins, and put one legend below the panels, where it covers no data.
+
+    The margins are in inches, and follow from the lines of text. Matplotlib's own layout would
+    measure every label, which takes a third of a report's time.
+    """
     entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    if not entries:
-        return
-    width, height = figure.get_size_inches()
     labels = [textwrap.fill(label, 70) for label in entries]
-    longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = max(1, min(len(entries), int(width / (0.75 + 0.068 * longest))))
-    lines = sum(label.count("\n") + 1 for label in labels)
-    figure.set_size_inches(width, height + 0.2 * math.ceil(lines / columns))
-    figure.legend(
-        entries.values(),
-        labels,
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
+    lines = [line for label in labels for line in label.split("\n")]
+    width, height = figure.get_size_inches()
+    columns = max(1, min(len(labels), int(width / (0.8 + 0.07 * max(map(len, lines), default=0)))))
+    legend = 0.19 * math.ceil(len(labels) / columns) + 0.14 * (len(lines) - len(labels)) + 0.15
+    title = 0.12 + 0.18 * max(len(ax.get_title().splitlines()) for ax in axes)
+    down, across = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    panel_width, panel_height = width / across - _LEFT - _RIGHT, height / down - _BELOW
+    height += legend + down * title
+    figure.set_size_inches(width, height)
+    figure.subplots_adjust(
+        left=_LEFT / width,
+        right=1 - _RIGHT / width,
+        bottom=(legend + _BELOW) / height,
+        top=1 - title / height,
+        wspace=(_LEFT + _RIGHT) / panel_width,
+        hspace=(_BELOW + title) / panel_height,
     )
+    if entries:
+        figure.legend(
+            entries.values(), labels, loc="lower center", ncols=columns, frameon=False, fontsize=9
+        )
 
 
 def save(figure: Figure, stem: Path) -> bytes:
@@ -138,7 +149,6 @@ def save(figure: Figure, stem: Path) -> bytes:
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(png, format="png", dpi=150, pil_kwargs={"compress_level": 3})
-        figure.set_layout_engine(None)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
     write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())

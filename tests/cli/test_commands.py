@@ -84,7 +84,7 @@ def test_a_trace_can_be_cut():
 
 
 def test_a_trace_pipes_cleanly():
-    command = [*LINKSIM, "trace", "quickstart", "--protocol", "mtqr", "--set", "iterations=60"]
+    command = [*LINKSIM, "trace", "quickstart", "--protocol", "mtqr", "--set", "iterations=70"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         assert child.stdout.readline() == b"MTQR, trial 0 at 0 dB\n"
         child.stdout.close()
