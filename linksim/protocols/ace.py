@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 
 from linksim.beams import hierarchy
-from linksim.linalg import Array, factored_svd, first_largest, power, reciprocal
+from linksim.linalg import RANK_TOLERANCE, Array, factored_svd, first_largest, power, qr, reciprocal
 from linksim.link.config import Link
 from linksim.link.node import Node, Steps
 from linksim.protocols.base import Estimate, Protocol
+from linksim.randomness import complex_normal
 from linksim.settings import setting
 
 _MAX_CODEBOOK_ENTRIES = 2**22
@@ -249,7 +250,15 @@ def _modes(
     bs_antennas, ms_antennas = sizes if node.name == "BS" else sizes[::-1]
     arriving = hierarchy.grid_response(ms_antennas, arrivals, search.grid).mT
     departing = hierarchy.grid_response(bs_antennas, departures, search.grid).mT
-    return factored_svd(arriving, gains, departing, node.streams)
+    left, values, right = factored_svd(arriving, gains, departing, node.streams)
+    # A grid point found twice lowers the rank. The authors' SVD then returns vectors of rounding
+    # error; fixed random ones serve as well, and are the same on every machine.
+    real = (values > RANK_TOLERANCE * values[..., :1])[..., None, :]
+    rng = np.random.default_rng(0)
+    left, right = (
+        qr(np.where(real, it, complex_normal(rng, *it.shape[-2:])))[0] for it in (left, right)
+    )
+    return left, values, right
 
 
 def _publish(node: Node, search: _Search, chosen: Array, path: int, stage: int) -> None:

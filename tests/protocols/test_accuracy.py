@@ -1,5 +1,6 @@
 import csv
 from itertools import groupby
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy.linalg import subspace_angles
 import linksim
 from linksim.channels.batch import MatrixBatch
 from linksim.link.exchange import Lanes, exchange
-from linksim.protocols.ace import _Search
+from linksim.protocols.ace import _modes, _Search
 from linksim.protocols.eigenspace import dominant
 from linksim.protocols.focus import Focus
 from linksim.protocols.pilots import Pilots
@@ -100,6 +101,16 @@ def test_both_ace_soundings_agree_without_noise():
         for it in ("hybrid", "published")
     )
     np.testing.assert_allclose(hybrid, published, atol=1e-6)
+
+
+def test_ace_does_not_leave_a_missing_mode_to_rounding_error():
+    node = SimpleNamespace(name="BS", antennas=8, peer_antennas=4, streams=2)
+    paths = np.array([[1, 5], [3, 3], [2, 7]])  # departures, one arrival found twice, gains
+    first, swapped = (_modes(node, _Search(2, 2, 4, 128), *it) for it in (paths, paths[:, ::-1]))
+    for side in (0, 2):
+        assert subspace_angles(first[side], swapped[side]).max() < 1e-9
+    once, twice = (_modes(node, _Search(2, 2, 4, 128), *paths[:, it]) for it in ([0], [0, 0]))
+    assert subspace_angles(once[2], twice[2]).max() < 1e-9
 
 
 def test_ace_runs_at_256_by_128():
