@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import signal
 import threading
 import time
 from collections.abc import Sequence
@@ -82,8 +81,7 @@ def run_packed(packed: bytes) -> dict[str, Array]:
 
 
 def start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive a parent that was killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Do not outlive a parent that was killed."""
 
     def watch() -> None:
         while os.getppid() == parent or os.name == "nt":

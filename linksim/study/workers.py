@@ -1,6 +1,8 @@
 """Where tasks run: in this process, in local worker processes or on a Dask cluster."""
 
 import os
+import signal
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -84,6 +86,9 @@ class Workers:
             env=dict.fromkeys(_ONE_THREAD, "1"),
         )
 
+        with _ctrl_c_ignored():  # the first task starts the workers, which inherit that
+            self._pool.submit(int)
+
         def submit(task: Task) -> Any:
             try:
                 return self._pool.submit(run_packed, _packed(task)).result
@@ -138,6 +143,19 @@ class Workers:
             if not told and not self._capacity():
                 told = True
                 self._notify("The cluster has no workers. Waiting for one; Ctrl-C stops.")
+
+
+@contextmanager
+def _ctrl_c_ignored() -> Iterator[None]:
+    """Ctrl-C reaches every process, and is the parent's alone to handle."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager
