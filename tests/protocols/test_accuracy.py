@@ -192,6 +192,7 @@ def test_the_naive_echo_fails_where_raid_works():
     [
         ("mtqr", NOISELESS),
         ("pilots", NOISELESS),
+        ({"use": "focus", "budget": 200}, sizes(16, 29, 4, 1, adc_bits=1, ms_rows=29)),
         ("mtqr", {"adc_bits": 1}),
         ({"use": "mtqr", "decomposer": {"use": "descent", "iterations": 20}}, {"streams": 1}),
     ],

@@ -48,7 +48,7 @@ def denoise(
         rest -= wave
         floor = np.maximum(1, power(rest) / array.antennas)
         prior = _at(np.broadcast_to(log_prior, energy.shape), peak)
-        belief = searching * belief_in(np.square(np.abs(size)) / floor, prior)
+        belief = searching * belief_in(power(wave) / floor, prior)
         surest = np.maximum(surest, belief)
         found += belief[..., None] * wave
         waves[..., count, :] = np.sqrt(belief)[..., None] * wave
@@ -66,7 +66,10 @@ def denoise(
 
 
 def _grid(array: AntennaArray) -> tuple[int, int]:
-    return (_OVERSAMPLING * array.rows if array.rows > 1 else 1), _OVERSAMPLING * array.columns
+    rows, columns = (
+        _OVERSAMPLING * size if size > 1 else 1 for size in (array.rows, array.columns)
+    )
+    return rows, columns
 
 
 def _at(values: Array, index: Array) -> Array:
