@@ -138,3 +138,8 @@ def leading_svd(matrix: Array, count: int) -> tuple[Array, Array, Array]:
 def first_largest(scores: Array) -> Array:
     """Argmax of non-negative scores over the last axis, where rounding cannot decide a tie."""
     return np.asarray(np.argmax(scores >= scores.max(axis=-1, keepdims=True) * (1 - 1e-9), axis=-1))
+
+
+def entry_at(values: Array, index: Array) -> Array:
+    """Each lane's own entry of the last axis: values (..., n) and index (...) give (...)."""
+    return np.take_along_axis(values, np.asarray(index)[..., None], axis=-1)[..., 0]

@@ -19,10 +19,7 @@ def reproduce(trials: int | None, options: Options) -> tuple[Path, TextTable]:
         for name, path in shipped().items()
         if name.startswith("paper/")
     }
-    links = {
-        name: sum(point.trials for point in plan.points) * len(plan.scenario.snr_db)
-        for name, plan in plans.items()
-    }
+    links = sum(plan.links for plan in plans.values())
     if options.out is None and options.resume:
         raise InputError("Name the folder to resume with --out.")
     folder = options.out or folders.fresh_folder("paper")
@@ -35,11 +32,11 @@ def reproduce(trials: int | None, options: Options) -> tuple[Path, TextTable]:
             for name, plan in plans.items():
 
                 def progress(now: int, _: int, before: int = done) -> None:
-                    options.progress(before + now, sum(links.values()))
+                    options.progress(before + now, links)
 
                 own = replace(options, out=folder / name, progress=progress)
                 studies[name] = commands.completed(plan, own, report=False)
-                done += links[name]
+                done += plan.links
             claims = paper_claims.claims_table(studies)
             page = pages.render(
                 "paper.html",

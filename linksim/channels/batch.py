@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from linksim.arrays import AntennaArray
-from linksim.channels.model import Paths, Realisation
+from linksim.channels.model import Paths, Realisation, as_matrix
 from linksim.linalg import Array, apply, apply_adjoint, factored_svd, leading_svd
 
 
@@ -106,9 +106,7 @@ def stack(
         if isinstance(each, Paths) and (doppler is not None or len(each.gains) <= few)
     ]
     if len(lists) < len(realisations):
-        matrices = [
-            each.matrix(bs, ms) if isinstance(each, Paths) else each for each in realisations
-        ]
+        matrices = [as_matrix(each, bs, ms) for each in realisations]
         return MatrixBatch(np.array(matrices, dtype=complex))
 
     shape = (len(lists), max(len(paths.gains) for paths in lists))

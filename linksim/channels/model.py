@@ -40,6 +40,11 @@ class Paths:
 Realisation: TypeAlias = Array | Paths
 
 
+def as_matrix(realisation: Realisation, bs: AntennaArray, ms: AntennaArray) -> Array:
+    """H on these arrays, (MS antennas, BS antennas), however it was given."""
+    return realisation.matrix(bs, ms) if isinstance(realisation, Paths) else realisation
+
+
 class ChannelModel:
     """Draws one realisation per trial. Its dataclass fields are scenario settings."""
 

@@ -7,7 +7,16 @@ from typing import Literal
 import numpy as np
 
 from linksim.beams import hierarchy
-from linksim.linalg import RANK_TOLERANCE, Array, factored_svd, first_largest, power, qr, reciprocal
+from linksim.linalg import (
+    RANK_TOLERANCE,
+    Array,
+    entry_at,
+    factored_svd,
+    first_largest,
+    power,
+    qr,
+    reciprocal,
+)
 from linksim.link.config import Link
 from linksim.link.node import Node, Steps
 from linksim.protocols.base import Estimate, Protocol
@@ -98,7 +107,7 @@ class ACE(Protocol):
                 sector = sectors[..., place]
                 weights = math.sqrt(powers[stage]) * level.weights[sector]
                 yield node.transmit(level.analog(sector), weights, slots=repeats)
-            chosen[..., path, stage] = _pick(sectors, (yield node.receive_control()))
+            chosen[..., path, stage] = entry_at(sectors, (yield node.receive_control()))
             _publish(node, search, chosen, path, stage)
         arrivals, gains = yield node.receive_control()
         _, values, right = _modes(node, search, chosen[..., -1], arrivals, gains)
@@ -127,8 +136,8 @@ class ACE(Protocol):
                 heard = heard - signature * share[..., None]
 
             beam, combiner = np.divmod(first_largest(np.abs(heard)), search.width)
-            peer_chosen[..., path, stage] = _pick(peer_sectors, beam)
-            chosen[..., path, stage] = _pick(sectors, combiner)
+            peer_chosen[..., path, stage] = entry_at(peer_sectors, beam)
+            chosen[..., path, stage] = entry_at(sectors, combiner)
             _publish(node, search, chosen, path, stage)
             yield node.send_control(beam, bits=_index_bits(search.width))
 
@@ -224,10 +233,6 @@ class ACE(Protocol):
 
 def _index_bits(choices: int) -> int:
     return (choices - 1).bit_length()
-
-
-def _pick(sectors: Array, place: Array) -> Array:
-    return np.take_along_axis(sectors, np.asarray(place)[..., None], axis=-1)[..., 0]
 
 
 def _signatures(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from linksim.channels.files.variables import MAX_LOADED_BYTES, dimensions
-from linksim.channels.model import Paths
+from linksim.channels.model import as_matrix
 from linksim.errors import InputError
 from linksim.link.config import SIDES
 from linksim.study import tracing
@@ -54,7 +54,7 @@ def export(
         (found,) = point.given(range(trial, trial + 1)) or draw(
             point.setup, range(trial, trial + 1)
         )
-        matrices[trial] = found.matrix(bs, ms) if isinstance(found, Paths) else found
+        matrices[trial] = as_matrix(found, bs, ms)
     data, axes = io.BytesIO(), "trial,ms,bs"
     if suffix == ".mat":
         from scipy.io import savemat

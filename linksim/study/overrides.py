@@ -9,7 +9,7 @@ from linksim.errors import InputError
 from linksim.link.config import Link
 from linksim.study import schema
 from linksim.study.plugins import PROTOCOLS, Loader
-from linksim.study.scenario import Scenario, Table, flatten, sweep_values
+from linksim.study.scenario import Scenario, Table, flatten, sweep_values, under
 
 _TOP_KEYS = ("name", "description", "seed", "trials", "precision", "snr_db")
 
@@ -78,15 +78,11 @@ def apply(scenario: Scenario, changes: Mapping[str, Any], loader: Loader) -> Sce
         return layered(entry, new) | cases
 
     merged = layered(flatten({"link": scenario.link, "channel": scenario.channel}, ""), shared)
-    link, channel = (
-        {key.removeprefix(prefix): it for key, it in merged.items() if key.startswith(prefix)}
-        for prefix in ("link.", "channel.")
-    )
     return Scenario.load(
         dataclasses.replace(
             scenario,
-            link=link,
-            channel=channel,
+            link=under("link.", merged),
+            channel=under("channel.", merged),
             cases=_without(scenario.cases, shared),
             protocols=[changed(*pair) for pair in zip(scenario.protocols, own, strict=True)],
             **top,

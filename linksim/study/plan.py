@@ -28,6 +28,7 @@ from linksim.study.scenario import (
     Table,
     flatten,
     sweep_values,
+    under,
 )
 
 MAX_POINTS = 10_000
@@ -80,6 +81,11 @@ class Plan:
         """The point and the SNR of a row."""
         point, snr = divmod(number, len(self.scenario.snr_db))
         return self.points[point], self.scenario.snr_db[snr]
+
+    @property
+    def links(self) -> int:
+        """The trials of all rows together."""
+        return sum(point.trials for point in self.points) * len(self.scenario.snr_db)
 
     def statements(self) -> list[Table]:
         """What was read from each channel file."""
@@ -183,7 +189,7 @@ class _Builder:
     def point(self, written: Table, swept: dict[str, list[Any]]) -> Point:
         if "link" in written:
             raise InputError(f"link = {schema.shown(written['link'])}: write link.KEY = VALUE.")
-        link = schema.build(Link, _under("link.", written), "link.", "the link")
+        link = schema.build(Link, under("link.", written), "link.", "the link")
         try:
             link.validate()
         except ValueError as error:
@@ -230,7 +236,7 @@ class _Builder:
         kind = self._loader.find(family, written[family.key])
         given = {
             key: value
-            for key, value in _under(family.prefix, written).items()
+            for key, value in under(family.prefix, written).items()
             if family.prefix + key != family.key
             and (family.prefix or key.partition(".")[0] not in _ENTRY_KEYS)
         }
@@ -261,10 +267,6 @@ class _Builder:
                 f"{self.sets[key].statement['file']} holds matrices. Use a path list or a model."
             )
         return self.sets[key]
-
-
-def _under(prefix: str, written: Table) -> Table:
-    return {key.removeprefix(prefix): it for key, it in written.items() if key.startswith(prefix)}
 
 
 def _with_channel_model(written: Table) -> Table:

@@ -41,6 +41,11 @@ def varying(rows: list[Table], keys: Iterable[str]) -> list[str]:
     return [key for key in keys if len({row[key] for row in rows} - {None}) > 1]
 
 
+def trained(rows: list[Table]) -> list[Table]:
+    """The rows that compete. The oracle costs nothing, and would win every contest."""
+    return [row for row in rows if row["protocol"] != "oracle"]
+
+
 def setting_text(row: Table, keys: Iterable[str]) -> str:
     """Such as 'iterations=6, power=paper'."""
     return ", ".join(
@@ -119,7 +124,7 @@ class Study:
         """The rows of each condition and SNR."""
         return grouped(self.rows, [*self.conditions, "snr_db"])
 
-    def least_overhead(self, share: float = 0.95) -> pl.DataFrame:
+    def least_overhead(self, share: float) -> pl.DataFrame:
         """For each condition and SNR, the cheapest row whose mean reaches that share of R*.
 
         Where none does, `reached` is false and the row is the one that comes nearest. `certain`
@@ -127,10 +132,7 @@ class Study:
         """
         share = schema.check("share", share, float, Limits(above=0, most=1))
         answers = []
-        for rows in self.contests:
-            rows = [row for row in rows if row["protocol"] != "oracle"]
-            if not rows:
-                continue
+        for rows in filter(None, map(trained, self.contests)):
             enough = [row for row in rows if row["rate_share"] >= share]
             best = min(
                 enough or rows,
@@ -201,7 +203,7 @@ class Study:
         slots = np.array([schema.check("coherence", it, float, Limits(above=0)) for it in lengths])
         answers = []
         for contest in self.contests:
-            if rows := [row for row in contest if row["protocol"] != "oracle"]:
+            if rows := trained(contest):
                 curves = self.net_rates(rows, slots)
                 answers += [
                     self._identity(rows[best])
@@ -220,8 +222,7 @@ class Study:
 def pareto_front(rows: list[Table], metric: str, *, larger_is_better: bool) -> list[Table]:
     """The rows that no other beats in both channel uses and the metric, cheapest first."""
     sign, front = (1 if larger_is_better else -1), list[Table]()
-    real = (row for row in rows if row["protocol"] != "oracle")
-    for row in sorted(real, key=lambda row: (row["channel_uses"], -sign * row[metric])):
+    for row in sorted(trained(rows), key=lambda row: (row["channel_uses"], -sign * row[metric])):
         if not front or sign * row[metric] > sign * front[-1][metric]:
             front.append(row)
     return front

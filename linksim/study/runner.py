@@ -164,7 +164,7 @@ class _Run:
         rows = range(len(stored.rows))
         self._left = {row: sum(map(len, stored.missing(row))) for row in rows}
         self._links_left = sum(self._left.values())
-        self._links = sum(plan.row(row)[0].trials for row in rows)
+        self._links = plan.links
 
     def complete(self, workers: Workers) -> None:
         started, links = time.perf_counter(), self._links_left

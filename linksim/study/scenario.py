@@ -150,6 +150,11 @@ def flatten(table: Any, where: str) -> Table:
     return flat
 
 
+def under(prefix: str, settings: Mapping[str, Any]) -> Table:
+    """The dotted keys that start with a prefix such as 'link.', without it."""
+    return {key.removeprefix(prefix): it for key, it in settings.items() if key.startswith(prefix)}
+
+
 def _joined_axes(axes: Any) -> Any:
     """["trial", "ms", "bs"] is one order of axes, and no sweep."""
     names = isinstance(axes, list | tuple) and all(isinstance(it, str) for it in axes)

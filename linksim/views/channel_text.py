@@ -12,14 +12,15 @@ import numpy as np
 from linksim.arrays import AntennaArray
 from linksim.channels.file import FileChannel
 from linksim.channels.files import qd
-from linksim.channels.files.axes import PRESETS
+from linksim.channels.files.axes import presets_of_rank
 from linksim.channels.files.channel_set import ChannelSet, describe
 from linksim.channels.files.formats import Contents, open_file, reading
 from linksim.channels.files.variables import Variable, dimensions
-from linksim.channels.model import Paths
+from linksim.channels.model import as_matrix
 from linksim.errors import InputError
 from linksim.link.config import MAX_ANTENNAS, SIDES, Link
 from linksim.study import schema
+from linksim.study.scenario import under
 from linksim.text import find_file
 from linksim.views.tables import printable
 
@@ -30,9 +31,7 @@ _TOP_MODES = 4
 def describe_file(written: str, changes: Mapping[str, Any]) -> list[str]:
     """The lines to print. `changes` may give channel.* settings and the link's arrays."""
     path = find_file(written, Path(), "FILE")
-    sizes = {
-        key.removeprefix("link."): it for key, it in changes.items() if key.startswith("link.")
-    }
+    sizes = under("link.", changes)
     own = {
         key.removeprefix("channel."): it
         for key, it in changes.items()
@@ -132,11 +131,7 @@ def _guesses(variable: Variable) -> list[str]:
         ",".join({ms: "ms", bs: "bs"}.get(at, rest[at]) for at in range(len(shape)))
         for ms, bs in pairs[:4]
     ]
-    presets = {
-        name: order.split(",")
-        for name, order in PRESETS.items()
-        if order.count(",") + 1 == len(shape)
-    }
+    presets = presets_of_rank(len(shape))
     likely = [
         name for name, axes in presets.items() if (axes.index("rx"), axes.index("tx")) == pairs[0]
     ]
@@ -173,9 +168,6 @@ def _mode_shares(found: ChannelSet, bs: AntennaArray, ms: AntennaArray) -> list[
     shares = []
     for trial in range(0, found.count, -(-found.count // _MOST_SAMPLED)):
         (channel,) = found.take([trial])
-        energies = (
-            np.linalg.svdvals(channel.matrix(bs, ms) if isinstance(channel, Paths) else channel)
-            ** 2
-        )
+        energies = np.linalg.svdvals(as_matrix(channel, bs, ms)) ** 2
         shares.append(energies[:_TOP_MODES] / energies.sum())
     return list(np.mean(shares, axis=0))

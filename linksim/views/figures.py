@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linksim.study.folder import safe_name
-from linksim.study.questions import Study, grouped, varying
+from linksim.study.questions import Study, grouped, trained, varying
 from linksim.study.scenario import Table
 from linksim.views import style
 from linksim.views.plots import Plotter, coherence_lengths
@@ -32,10 +32,10 @@ def charts(study: Study) -> Iterator[Chart]:
     """The figures, most important first."""
     plotter = Plotter(study)
     by_condition = grouped(study.rows, study.conditions)
-    trained = [rows for rows in study.contests if any(row["protocol"] != "oracle" for row in rows)]
+    contests = [rows for rows in study.contests if trained(rows)]
     settings = _plotted_settings(study, plotter)
     # Where settings have figures of their own, only a label with several budgets earns this one.
-    rivals = [own for rows in trained for own in grouped(rows, ["label"] if settings else [])]
+    rivals = [own for rows in contests for own in grouped(rows, ["label"] if settings else [])]
     has_budgets = any(len({row["channel_uses"] for row in rows} - {0}) > 1 for rows in rivals)
     metrics = (("rate", "Rate", "rate"), ("angle", "Subspace angle", "angle_bs"))
 
@@ -43,7 +43,7 @@ def charts(study: Study) -> Iterator[Chart]:
         for stem, title, y in metrics:
             draw = partial(plotter.curves, x="channel_uses", y=y)
             caption = f"{title} against channel uses, with 95% intervals and the Pareto front."
-            yield _chart(study, f"{stem}-vs-uses", caption, trained, draw, thin=False)
+            yield _chart(study, f"{stem}-vs-uses", caption, contests, draw, thin=False)
     for key in settings:
         others = [other for other in study.run.swept if other != key]
         curves = grouped(study.rows, ["label", "snr_db", *others])
@@ -62,13 +62,13 @@ def charts(study: Study) -> Iterator[Chart]:
             yield _chart(study, f"{stem}-vs-snr", caption, by_condition, draw, "snr_db")
     caption = "Distribution of the rate over trials; markers show the 5th percentile."
     yield _chart(study, "distribution", caption, study.contests, plotter.distribution, most=3)
-    if trained:
+    if contests:
         draw = partial(Plotter(study).curves, x="energy", y="rate")
         caption = "Rate against the energy that training radiates."
-        yield _chart(study, "energy", caption, trained, draw, thin=False, most=3)
+        yield _chart(study, "energy", caption, contests, draw, thin=False, most=3)
         draw = partial(Plotter(study).net_rate, lengths=coherence_lengths(study.rows, 200))
         caption = "Net rate against coherence length; the best choice for each length is in colour."
-        yield _chart(study, "net-rate", caption, trained, draw, thin=False, most=3)
+        yield _chart(study, "net-rate", caption, contests, draw, thin=False, most=3)
 
 
 def _plotted_settings(study: Study, plotter: Plotter) -> list[str]:

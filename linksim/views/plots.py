@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from linksim.linalg import Array
-from linksim.study.questions import Study, grouped, pareto_front, value_text, varying
+from linksim.study.questions import Study, grouped, pareto_front, trained, value_text, varying
 from linksim.study.scenario import Table
 from linksim.views import style
 
@@ -66,7 +66,7 @@ class Plotter:
         self, ax: Axes, rows: list[Table], lengths: Array, among: list[Table] | None = None
     ) -> None:
         """Net rate against coherence length. The best row for each length is drawn in colour."""
-        rows = [row for row in rows if row["protocol"] != "oracle"]
+        rows = trained(rows)
         if not rows:
             return
         curves = self._study.net_rates(rows, lengths)

@@ -104,11 +104,17 @@ def _infer(variable: Variable, antennas: dict[str, int]) -> list[str]:
         doubt = "its further axes could be trials, or paths to be summed ('path')"
     else:
         return choices[0]
-    options += [name for name, order in PRESETS.items() if order.count(",") + 1 == len(shape)]
+    options += presets_of_rank(len(shape))
     raise InputError(
         f"its shape {dimensions(shape)} is ambiguous: {doubt}. "
         f"Set channel.axes, for example to {' or '.join(map(repr, options))}."
     )
+
+
+def presets_of_rank(rank: int) -> dict[str, list[str]]:
+    """The presets for an array with so many axes, each with its axis names."""
+    orders = {name: order.split(",") for name, order in PRESETS.items()}
+    return {name: axes for name, axes in orders.items() if len(axes) == rank}
 
 
 def _may_hold_paths(shape: tuple[int, ...], names: list[str]) -> bool:
@@ -116,8 +122,8 @@ def _may_hold_paths(shape: tuple[int, ...], names: list[str]) -> bool:
     return any(
         shape[preset.index("path")] > 1
         and {names[preset.index("rx")], names[preset.index("tx")]} == {"ms", "bs"}
-        for preset in (order.split(",") for order in PRESETS.values())
-        if len(preset) == len(shape) and "path" in preset
+        for preset in presets_of_rank(len(shape)).values()
+        if "path" in preset
     )
 
 

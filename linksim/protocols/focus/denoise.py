@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from linksim.arrays import AntennaArray
-from linksim.linalg import Array, power, reciprocal
+from linksim.linalg import Array, entry_at, power, reciprocal
 
 _OVERSAMPLING = 4
 _LEAST_WAVES, _MOST_WAVES = 3, 8
@@ -47,7 +47,7 @@ def denoise(
         wave = wave * size[..., None]
         rest -= wave
         floor = np.maximum(1, power(rest) / array.antennas)
-        prior = _at(np.broadcast_to(log_prior, energy.shape), peak)
+        prior = entry_at(np.broadcast_to(log_prior, energy.shape), peak)
         belief = searching * belief_in(power(wave) / floor, prior)
         surest = np.maximum(surest, belief)
         found += belief[..., None] * wave
@@ -72,17 +72,13 @@ def _grid(array: AntennaArray) -> tuple[int, int]:
     return rows, columns
 
 
-def _at(values: Array, index: Array) -> Array:
-    return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
-
-
 def _wave_at(array: AntennaArray, energy: Array, peak: Array) -> Array:
     """The unit-norm response at a grid point, moved to the top of a parabola through its sides."""
     rows, columns = _grid(array)
     row, column = np.divmod(peak, columns)
 
     def height(up: int, across: int) -> Array:
-        return np.sqrt(_at(energy, (row + up) % rows * columns + (column + across) % columns))
+        return np.sqrt(entry_at(energy, (row + up) % rows * columns + (column + across) % columns))
 
     def shift(before: Array, after: Array) -> Array:
         bend = np.maximum(2 * height(0, 0) - before - after, 0)
