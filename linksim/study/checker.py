@@ -28,7 +28,7 @@ _KEYS = ("bs_antennas", "ms_antennas", "rf_chains", "streams")
 _HARDWARE = ("power", "analog", "bs_rows", "ms_rows", "bs_rf_chains", "ms_rf_chains", "max_slots")
 _TRIALS, _SNRS = range(4), (0.0, 20.0)
 _ACCURACY_TRIALS = range(16)
-_LEAST_SHARE = 0.7  # beams that ignore the channel get 0.1 to 0.5 of R* on these links
+_LEAST_SHARE = 0.7  # random beams get 0.01 to 0.11 of R* on these links
 
 _CHECKS = {
     "runs without an exception": ("exception", "yield", "whole number", "reserved name"),
