@@ -51,7 +51,8 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
     if name == "protocols":
-        return importlib.import_module(f"{__name__}.protocols.raid") and globals()[name]
+        importlib.import_module(f"{__name__}.protocols.raid")  # binds the package and its module
+        return globals()[name]
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -94,12 +94,7 @@ class Medium:
         direction = "DL" if sender is self._bs else "UL"
         phase, iteration = sender.outbox.phase or peer.outbox.phase or ("training", 0)
         lost = self._air.draw_losses()
-        samples = None
-        if isinstance(peer.action, Receive):
-            heard = self._air.hear(
-                peer.name, peer.action.combiner, sending.emission, self._now, lost
-            )
-            samples = heard if self._lanes else heard[0, 0]
+        samples = self._heard_by(peer, sending, lost)
         if self._recording is not None:
             label = (direction, phase, iteration)
             self._recording.slots.append(self._slot(label, sending, peer, samples, lost))
@@ -114,11 +109,17 @@ class Medium:
         yield self._pass(1, idler)
         self.tally.idle_slots += 1
         for station in self._stations:
-            noise = None
-            if isinstance(station.action, Receive):
-                noise = self._air.hear(station.name, station.action.combiner, None, self._now)
-                noise = noise if self._lanes else noise[0, 0]
-            self._spend_slot(station, noise)
+            self._spend_slot(station, self._heard_by(station))
+
+    def _heard_by(
+        self, station: Station, sending: Transmit | None = None, lost: Array | None = None
+    ) -> Array | None:
+        """This slot's samples if the station listens; noise alone if nobody sends."""
+        if not isinstance(station.action, Receive):
+            return None
+        emission = sending.emission if sending else None
+        heard = self._air.hear(station.name, station.action.combiner, emission, self._now, lost)
+        return heard if self._lanes else heard[0, 0]
 
     def _control_message(self, sender: Station, peer: Station, message: SendControl) -> _Process:
         self._messages += 1

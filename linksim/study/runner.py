@@ -64,7 +64,7 @@ def executed(plan: Plan, options: Options) -> Iterator[StoredRun]:
                     manifests.write(folder, manifest)
                     _Run(plan, StoredRun(folder), log, options).complete(workers)
                     manifests.write(folder, manifest | {"finished": True})
-                workers.close()
+                workers.close()  # frees their memory before the report is drawn
                 yield StoredRun(folder)
         except (RunError, KeyboardInterrupt) as error:
             if (folder / manifests.NAME).exists():
@@ -79,23 +79,7 @@ def _prepare(plan: Plan, folder: Path, options: Options) -> Table:
     """Make sure that the folder may be used, and return the manifest to write."""
     wanted = manifests.describe(plan, folder)
     if options.resume and (folder / manifests.NAME).exists():
-        stored = StoredRun(folder)
-        if change := manifests.difference(stored.manifest, wanted):
-            raise InputError(
-                f"{folder} cannot be resumed: {change}. Undo that, or start a run in a new folder."
-            )
-        for row in stored.rows["row"]:
-            done = max((trials.stop for trials in stored.stored(row)), default=0)
-            if done > (asked := plan.row(row)[0].trials):
-                planned = stored.point(row)["trials"]
-                raise InputError(
-                    f"trials = {asked}, but {folder} already holds {done}. Use --trials {planned}."
-                )
-        grows = any(
-            plan.row(row)[0].trials > sum(map(len, stored.stored(row)))
-            for row in stored.rows["row"]
-        )
-        folders.remove(folder, [*_PARTIAL, *(_derived_files(folder) if grows else ())])
+        _prepare_to_resume(plan, folder, wanted)
     elif options.overwrite:
         if any(folder.glob(_PARTS)):  # a protocol that cannot run must not cost the old results
             for point in plan.points:
@@ -113,6 +97,25 @@ def _prepare(plan: Plan, folder: Path, options: Options) -> Table:
             remedy = "It has no run.json. Add --overwrite, or choose another --out."
         folders.refuse_to_replace(folder, [manifests.NAME, _PARTS, *_derived_files(folder)], remedy)
     return wanted
+
+
+def _prepare_to_resume(plan: Plan, folder: Path, wanted: Table) -> None:
+    stored = StoredRun(folder)
+    if change := manifests.difference(stored.manifest, wanted):
+        raise InputError(
+            f"{folder} cannot be resumed: {change}. Undo that, or start a run in a new folder."
+        )
+    for row in stored.rows["row"]:
+        done = max((trials.stop for trials in stored.stored(row)), default=0)
+        if done > (asked := plan.row(row)[0].trials):
+            planned = stored.point(row)["trials"]
+            raise InputError(
+                f"trials = {asked}, but {folder} already holds {done}. Use --trials {planned}."
+            )
+    grows = any(
+        plan.row(row)[0].trials > sum(map(len, stored.stored(row))) for row in stored.rows["row"]
+    )
+    folders.remove(folder, [*_PARTIAL, *(_derived_files(folder) if grows else ())])
 
 
 def _derived_files(folder: Path) -> list[str]:

@@ -66,13 +66,13 @@ class Workers:
     def _here_at_first(self, tasks: Iterator[Task], links_left: Callable[[], int]) -> Finished:
         from loky import cpu_count
 
-        portable = (cores := cpu_count()) > 1
+        cores = cpu_count()
         for task in tasks:
             started = time.perf_counter()
             result = task.run()
             per_link = (time.perf_counter() - started) / task.links
             yield task, result
-            if portable and per_link * links_left() > _WORTH_A_POOL_SECONDS:
+            if cores > 1 and per_link * links_left() > _WORTH_A_POOL_SECONDS:
                 yield from self._in_pool(tasks, cores)
 
     def _in_pool(self, tasks: Iterator[Task], count: int) -> Finished:

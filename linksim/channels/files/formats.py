@@ -104,7 +104,7 @@ def _sniff(path: Path) -> str:
 
 
 def _open_text(text: str) -> Contents:
-    if text.lstrip().startswith("{") or text.lstrip().lstrip("[ \n\t").startswith("{"):
+    if text.lstrip().lstrip("[ \n\t").startswith("{"):
         return Contents("Q-D JSON", rays=qd.json_links(text))
     rows = tables.split(text)
     if (header := path_table.find_header(rows)) is not None:

@@ -48,9 +48,8 @@ def split(text: str) -> list[Row]:
 
     def merit(delimiter: str) -> tuple[float, bool]:
         rows = [[cell for cell in _cells(line, delimiter) if cell] for line in data]
-        numeric = sum(number(cell) is not None for row in rows for cell in row[:50])
         cuts = any(len(row) > 1 for row in rows)
-        return (numeric > 0 and cuts) * _share_of_text(rows), cuts
+        return cuts * _share_of_text(rows), cuts
 
     # On a tie the comma comes late, because it may be a decimal mark.
     delimiter = max(";\t|, ", key=merit)
