@@ -3,6 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 VENV ?= .venv
 BIN = $(VENV)/bin
+BUILT_FROM = pyproject.toml $(wildcard linksim/kernels/*.[ch])
 
 .PHONY: demo test lint wheel bench
 
@@ -29,10 +30,10 @@ $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "linksim needs Python 3.11 or later on the PATH." >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-linksim: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-linksim: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch $@ $(VENV)/.has-linksim

@@ -13,7 +13,11 @@ _PACKAGES = ("linksim", "numpy", "scipy", "simpy", "polars", "structlog")
 def source_hash() -> str:
     """A hash of linksim's own code, which is the same in a clone and a wheel, on any system."""
     package, digest = Path(__file__).parent, hashlib.sha256()
-    files = {path.relative_to(package).as_posix(): path for path in package.rglob("*.py")}
+    files = {
+        path.relative_to(package).as_posix(): path
+        for kind in ("*.py", "*.[ch]")
+        for path in package.rglob(kind)
+    }
     for name in sorted(
         name for name in files if not name.startswith("scenarios/") and "/." not in f"/{name}"
     ):
@@ -23,5 +27,9 @@ def source_hash() -> str:
 
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that shape a result."""
-    packages = {name: version(name) for name in _PACKAGES}
-    return {"python": platform.python_version()} | packages | {"source": source_hash()}
+    return {"python": platform.python_version()} | _installed() | {"source": source_hash()}
+
+
+@cache
+def _installed() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}

@@ -1,11 +1,12 @@
 """Small linear algebra kernels. Leading axes are lanes, and no lane affects another."""
 
-import math
 from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from linksim.kernels import with_twin
 
 Array: TypeAlias = NDArray[Any]
 
@@ -14,8 +15,7 @@ RANK_TOLERANCE = 1e-10
 _RIDGE = 1e-13
 _LEAST_FOR_GRAM = 12
 _SHORT = 2000
-# For one vector, np.fft spends twice as long on its arguments as these kernels do on the sums.
-_FFT_KERNELS = getattr(np.fft, "_pocketfft_umath", None)
+_MOST_POINTS = 1024
 
 
 def adjoint(matrix: Array) -> Array:
@@ -51,6 +51,12 @@ def apply(matrix: Array, vector: Array) -> Array:
     return np.asarray(np.matvec(matrix, vector))
 
 
+@with_twin
+def combine(columns: Array, weights: Array) -> Array:
+    """`apply` for a tall complex matrix, such as F."""
+    return apply(columns, weights)
+
+
 def apply_adjoint(matrix: Array, vector: Array) -> Array:
     """A†·v for A (..., rows, columns) and v (..., rows)."""
     return np.asarray(np.vecdot(matrix.mT, vector[..., None, :]))
@@ -65,6 +71,11 @@ def product(first: Array, second: Array) -> Array:
     """A·B for small matrices. At 2 × 2, a BLAS call for each lane costs more than the sums."""
     if first.shape[-2:] != (2, 2) or second.shape[-2:] != (2, 2):
         return np.asarray(first @ second)
+    return _product_of_pairs(first, second)
+
+
+@with_twin
+def _product_of_pairs(first: Array, second: Array) -> Array:
     result = np.empty(np.broadcast_shapes(first.shape, second.shape), complex)
     for row, column in ((0, 0), (0, 1), (1, 0), (1, 1)):
         result[..., row, column] = (
@@ -223,15 +234,28 @@ def smallest(values: Array) -> float:
 
 def largest(values: Array) -> float:
     """As `smallest`, for the greatest entry."""
+    if values.size == 1:
+        return float(values.item())
     return float(values.flat[values.argmax()] if values.size < _SHORT else values.max())
 
 
 def unitary_dft(values: Array, size: int, *, inverse: bool = False) -> Array:
     """The DFT of that size over the last axis, which is padded with zeros."""
-    if _FFT_KERNELS is None or values.dtype != complex:
+    roots = _roots_of_unity(size, inverse)
+    if roots is None or values.shape[-1] != size:
         return (np.fft.ifft if inverse else np.fft.fft)(values, size, norm="ortho")
-    kernel = _FFT_KERNELS.ifft if inverse else _FFT_KERNELS.fft
-    result: Array = kernel(
-        values, 1 / math.sqrt(size), out=np.empty((*values.shape[:-1], size), complex)
-    )
-    return result
+    return _dft_by_halving(values, roots)
+
+
+@cache
+def _roots_of_unity(size: int, inverse: bool) -> Array | None:
+    """e^{∓j2πk/size}, for the sizes that `_dft_by_halving` takes."""
+    if not (4 <= size <= _MOST_POINTS and size & (size - 1) == 0):
+        return None
+    return (np.fft.ifft if inverse else np.fft.fft)(np.arange(size) == 1) * (size if inverse else 1)
+
+
+@with_twin
+def _dft_by_halving(values: Array, roots: Array) -> Array:
+    """For one vector, np.fft spends far longer on its plan than the twin does on the sums."""
+    return (np.fft.ifft if roots[1].imag > 0 else np.fft.fft)(values, norm="ortho")

@@ -1,14 +1,17 @@
 """All randomness derives from (seed, trial, purpose), so a trial never depends on its company."""
 
+import math
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from linksim.linalg import Array, unit
 
 _READ_AHEAD = 1280
+_SFC64_WORDS = 3
 
 
 class Purpose(IntEnum):
@@ -29,8 +32,25 @@ class Purpose(IntEnum):
 
 def generator(seed: int, trial: int, purpose: Purpose, *part: int) -> np.random.Generator:
     """The generator that serves one purpose in one trial, or one `part` of that purpose."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(trial, int(purpose), *part))
-    return np.random.Generator(np.random.SFC64(sequence))
+    return np.random.Generator(np.random.SFC64(_sequence(seed, trial, purpose, *part)))
+
+
+def _sequence(seed: int, trial: int, purpose: Purpose, *part: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(trial, int(purpose), *part))
+
+
+class _Hashed(np.random.bit_generator.ISeedSequence):
+    """The words with which `generator` starts. Hashing them is most of a generator's cost."""
+
+    def __init__(self, seed: int, trial: int, purpose: Purpose):
+        self._words = _sequence(seed, trial, purpose).generate_state(_SFC64_WORDS, np.uint64)
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        assert (n_words, dtype) == (_SFC64_WORDS, np.uint64)
+        return self._words
+
+
+_hashed = lru_cache(maxsize=4096)(_Hashed)  # each SNR and each row of a study asks for them again
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
@@ -44,25 +64,26 @@ class NormalStream:
     def __init__(self, seed: int, trials: Sequence[int], purpose: Purpose, *, bulk: bool = False):
         self._seed, self._trials, self._purpose = seed, trials, purpose
         self._read_ahead = _READ_AHEAD if bulk else 0
-        self._unused = np.empty((len(trials), 0), complex)
+        self._drawn, self._used = np.empty((len(trials), 1, 0), complex), 0
 
     @cached_property
     def _generators(self) -> list[np.random.Generator]:
-        return [generator(self._seed, trial, self._purpose) for trial in self._trials]
+        seeds = (_hashed(self._seed, trial, self._purpose) for trial in self._trials)
+        return [np.random.Generator(np.random.SFC64(it)) for it in seeds]
 
     def take(self, count: int) -> Array:
         """The next `count` values of each trial, shape (trials, 1, count)."""
-        held = self._unused.shape[1]
+        start, held = self._used, self._drawn.shape[-1] - self._used
         if held < count:
-            fresh = np.empty((len(self._trials), max(count, held + self._read_ahead)), complex)
-            fresh[:, :held] = self._unused
-            parts = fresh[:, held:].view(float)
+            fresh = np.empty((len(self._trials), 1, max(count, held + self._read_ahead)), complex)
+            fresh[..., :held] = self._drawn[..., start:]
+            parts = fresh[:, 0, held:].view(float)
             for rng, row in zip(self._generators, parts, strict=True):
                 rng.standard_normal(out=row)
-            parts *= np.sqrt(0.5)
-            self._unused = fresh
-        values, self._unused = self._unused[:, :count], self._unused[:, count:]
-        return values[:, None, :]
+            parts *= math.sqrt(0.5)
+            start, self._drawn = 0, fresh
+        self._used = start + count
+        return self._drawn[..., start : self._used]
 
 
 def port_errors(

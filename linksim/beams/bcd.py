@@ -8,6 +8,7 @@ import numpy as np
 from linksim.antennas.array import AntennaArray
 from linksim.beams.decomposer import Decomposer
 from linksim.beams.vectors import project
+from linksim.kernels import with_twin
 from linksim.linalg import Array, adjoint, least_squares, power, product, solve_gram
 from linksim.settings import setting
 
@@ -43,8 +44,9 @@ def iterate(target: Array, iterations: int) -> Iterator[tuple[Array, Array]]:
     columns = np.ascontiguousarray(target.mT)  # long axis last, for speed
     energy = power(columns).sum(axis=-1)
     mixer = np.broadcast_to(np.eye(streams, dtype=complex), (*lanes, streams, streams))
+    products = _products_of_pair if streams == 2 else _products
     for _ in range(iterations + 1):
-        gram, overlap = _products(columns, mixer)
+        gram, overlap = products(columns, mixer)
         baseband = solve_gram(gram, overlap)  # (J2)
         yield mixer, energy - np.einsum("...ij,...ij->...", overlap.conj(), baseband).real
         mixer = adjoint(solve_gram(product(baseband, adjoint(baseband)), baseband))  # (J1)
@@ -64,3 +66,8 @@ def _products(columns: Array, mixer: Array) -> tuple[Array, Array]:
     for row in range(streams - 1):
         gram[:, row + 1 :, row] = gram[:, row, row + 1 :].conj()
     return gram.reshape(shape), overlap.reshape(shape)
+
+
+@with_twin
+def _products_of_pair(columns: Array, mixer: Array) -> tuple[Array, Array]:
+    return _products(columns, mixer)

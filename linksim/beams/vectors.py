@@ -2,27 +2,29 @@
 
 import numpy as np
 
+from linksim.kernels import with_twin
 from linksim.linalg import Array, smallest
 
 
 def project(values: Array, antennas: int) -> Array:
     """Π_S of Proposition 1: keep each phase, set each modulus to 1/√antennas. Zero gets phase 0."""
-    return _with_modulus(values, np.abs(values), antennas**-0.5)
+    return _with_modulus(values, antennas**-0.5)
 
 
-def _with_modulus(values: Array, sizes: Array, modulus: float) -> Array:
+@with_twin
+def _with_modulus(values: Array, modulus: float) -> Array:
+    sizes = np.abs(values)
     if not smallest(sizes) > 1e-300:
         empty = sizes <= 1e-300
         values, sizes = np.where(empty, 1, values), np.where(empty, 1, sizes)
     return np.asarray(values * (modulus / sizes), dtype=complex)
 
 
+@with_twin
 def one_chain(vector: Array) -> tuple[Array, Array]:
     """Lemma 3: the f·g nearest to a vector (..., n). Returns f (..., n, 1) and g (..., 1)."""
-    modulus = vector.shape[-1] ** -0.5
-    sizes = np.abs(vector)
-    gain = np.add.reduce(sizes, -1, keepdims=True) * modulus
-    return _with_modulus(vector, sizes, modulus)[..., None], gain
+    analog = project(vector, vector.shape[-1])
+    return analog[..., None], np.vecdot(analog, vector).real[..., None]
 
 
 def two_chains(vector: Array) -> tuple[Array, Array]:
@@ -35,7 +37,7 @@ def two_chains(vector: Array) -> tuple[Array, Array]:
     peak = sizes.max(axis=-1, keepdims=True)
     cosine = sizes / np.where(peak > 0, peak, 1)
     spread = cosine + 1j * np.sqrt(1 - cosine**2)
-    centre = _with_modulus(vector, sizes, antennas**-0.5)
+    centre = project(vector, antennas)
     analog = np.stack([centre * spread, centre * spread.conj()], axis=-2).mT
     return analog, np.repeat(peak * np.sqrt(antennas) / 2, 2, axis=-1)
 

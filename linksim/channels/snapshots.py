@@ -11,6 +11,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from linksim.kernels import with_twin
 from linksim.linalg import (
     Array,
     adjoint,
@@ -93,10 +94,18 @@ class RaySnapshot:
         return type(self)(self.arriving[trials], self.gains[trials], self.departing[trials])
 
     def downlink(self, sent: Array) -> Array:
-        return _along_rays(sent, self.departing, self.gains, self.arriving)
+        return _along_rays(sent, *self._downwards)
 
     def uplink(self, sent: Array) -> Array:
-        return _along_rays(sent, self.arriving, self.gains.conj(), self.departing)
+        return _along_rays(sent, *self._upwards)
+
+    @cached_property
+    def _downwards(self) -> tuple[Array, Array, Array]:
+        return self.departing[:, None], self.gains[:, None], self.arriving[:, None]
+
+    @cached_property
+    def _upwards(self) -> tuple[Array, Array, Array]:
+        return self.arriving[:, None], self.gains[:, None].conj(), self.departing[:, None]
 
     def between(self, sent: Array, listening: Array) -> Array:
         heard = listening.conj() @ self.arriving.mT * self.gains[..., None, :]
@@ -136,9 +145,9 @@ def few_terms(terms: int, ms_antennas: int, bs_antennas: int) -> bool:
     return terms <= min(ms_antennas, bs_antennas) // 2
 
 
+@with_twin
 def _along_rays(sent: Array, at_sender: Array, gains: Array, at_receiver: Array) -> Array:
-    per_ray = apply_adjoint(at_sender.mT[:, None], sent) * gains[:, None]
-    return apply(at_receiver.mT[:, None], per_ray)
+    return apply(at_receiver.mT, apply_adjoint(at_sender.mT, sent) * gains)
 
 
 Snapshot: TypeAlias = MatrixSnapshot | RaySnapshot

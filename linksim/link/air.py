@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from linksim.beams.sweeps import Sweep
+from linksim.kernels import with_twin
 from linksim.linalg import Array, apply_adjoint, power, reciprocal
 from linksim.link.config import Link
 from linksim.link.lanes import Lanes
@@ -32,7 +33,7 @@ class Channels(Protocol):
     def in_slot(self, time: int, band: range) -> Carrier: ...
 
 
-@dataclass
+@dataclass(slots=True)
 class _Arrival:
     """A signal at the receiving antennas, kept for as long as the sender repeats it."""
 
@@ -59,11 +60,11 @@ class Air:
         self._noise = NormalStream(lanes.seed, lanes.trials, Purpose.NOISE, bulk=True)
         self._loss = NormalStream(lanes.seed, lanes.trials, Purpose.LOSS, bulk=True)
         self._deviation = {
-            side: np.sqrt(link.training_noise(side, lanes.snr_db))[:, None, None] + 0j
-            for side in SIDES
+            side: np.sqrt(link.training_noise(side, lanes.snr_db))[:, None] for side in SIDES
         }
         self._mismatch = calibration_errors(link, lanes.seed, lanes.trials)
         self._adc_per_antenna = bool(link.adc_bits) and link.wiring("BS").digital
+        self._carrier: Carrier | None = None
         self._arrival: _Arrival | None = None
         self._radiated: tuple[Emission, Emission] | None = None
         #: Whether the slots of a sweep differ in nothing but their columns and their noise.
@@ -124,22 +125,24 @@ class Air:
         self, receiver: Side, signal: Array | None, width: int, lost: Array | None
     ) -> Array:
         noise = self._noise.take(len(self._band) * width).reshape(-1, 1, len(self._band), width)
-        heard: Array = noise * self._deviation[receiver]
-        if signal is not None:
-            heard += signal if lost is None else signal * ~lost[..., None, None]
-        return heard
+        if signal is None:
+            return np.asarray(noise * self._deviation[receiver][..., None])
+        arriving = signal if lost is None else signal * ~lost[..., None, None]
+        return _plus_scaled(arriving, noise, self._deviation[receiver])
 
     def _digitised(self, receiver: Side, samples: Array) -> Array:
         above_db = self._link.adc_full_scale_db
         if above_db is None:
             return quantise_samples(samples, self._link.adc_bits)
-        on_each_rail = self._deviation[receiver].real / math.sqrt(2)
+        on_each_rail = self._deviation[receiver][..., None] / math.sqrt(2)
         return quantise_samples(samples, self._link.adc_bits, on_each_rail * 10 ** (above_db / 20))
 
     def _propagate(self, receiver: Side, emission: Emission, time: int) -> _Arrival:
-        if self._arrival and self._arrival.emission is emission and not self._channels.moving:
+        if self._carrier is None or self._channels.moving:
+            self._carrier = self._channels.in_slot(time, self._band)
+        elif self._arrival and self._arrival.emission is emission:
             return self._arrival
-        channels, sent = self._channels.in_slot(time, self._band), emission.signal
+        channels, sent = self._carrier, emission.signal
         if sent.ndim < 4:
             sent = sent[None, None]
         if receiver == "MS":
@@ -152,6 +155,11 @@ class Air:
             signal = at_bs * channels.uplink(at_ms * sent)
         self._arrival = _Arrival(emission, signal)
         return self._arrival
+
+
+@with_twin
+def _plus_scaled(signal: Array, noise: Array, deviation: Array) -> Array:
+    return np.asarray(signal + noise * deviation[..., None])
 
 
 def calibration_errors(link: Link, seed: int, trials: Sequence[int]) -> tuple[Array, Array] | None:

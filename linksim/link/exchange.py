@@ -84,7 +84,7 @@ class Exchange:
             node, outbox = self.nodes[side], self._outboxes[side]
             node.frame, outbox.phase, outbox.records = frame, None, {}
             stations[side] = Station(node, outbox, behaviour)
-            self._env.process(stations[side].process(self._env, self._medium.on_settled))
+            self._env.process(stations[side].process(self._env))
         self._medium.begin(frame, stations["BS"], stations["MS"])
         self._env.run(self._env.process(self._medium.process()))
         if self._medium.failure:

@@ -49,6 +49,7 @@ class Medium:
         self.failure: LinkFailure | None = None
         self._env, self._link, self._air = env, link, air
         self._lanes, self._recording = lanes, recording
+        self._joins_slots = air.is_steady and recording is None
         self._end = link.duration_slots or math.inf
         # What a node sees of samples (trials, SNRs, subcarriers, chains).
         self._view = (*((slice(None) if lanes else 0,) * 2), slice(None) if air.wideband else 0)
@@ -57,24 +58,20 @@ class Medium:
         """Take the stations of a new training."""
         self._frame, self._limit = frame, self._now + self._link.max_slots
         self._bs, self._ms = self._stations = bs, ms
-        self._both_settled = self._env.event()
         self._last_sender: Station | None = None
         self._messages = 0
 
-    def on_settled(self) -> None:
-        """Called by a station once it waits or has finished."""
-        if self._bs.settled and self._ms.settled:
-            self._both_settled.succeed()
-
     def process(self) -> _Process:
         """Run until both nodes have finished, a rule is broken or the trial's time is up."""
+        bs, ms = self._stations
         try:
             while True:
-                if not (self._bs.settled and self._ms.settled) or self._both_settled.triggered:
-                    yield self._both_settled
-                    self._both_settled = self._env.event()
+                for station in (bs, ms):
+                    if station.action is None and not station.finished:
+                        yield station.answered  # the station waited first, so it runs first
+                if bs.failure is not None or ms.failure is not None or self._recording is not None:
                     self._collect_outboxes()
-                if self._bs.finished and self._ms.finished:
+                if bs.finished and ms.finished:
                     return
                 yield from self._step()
         except LinkFailure as failure:
@@ -83,30 +80,22 @@ class Medium:
             return
 
     def _step(self) -> _Process:
-        for node, peer in (self._stations, self._stations[::-1]):
-            if type(node.action) is Transmit and type(peer.action) is Receive:
-                return self._channel_uses(node, peer, node.action)  # by far the commonest
-        for node, peer in (self._stations, self._stations[::-1]):
-            match node.action, peer.action:
-                case Transmit() as sending, Receive() | Idle():
-                    return self._channel_uses(node, peer, sending)
-                case SendControl() as message, ReceiveControl():
-                    return self._control_message(node, peer, message)
-                case Idle(), Idle() | Receive() | SendControl() | ReceiveControl() | None:
-                    return self._idle_slot()
+        for node, peer in ((self._bs, self._ms), (self._ms, self._bs)):
+            action, other = node.action, type(peer.action)
+            if type(action) is Transmit and other in (Receive, Idle):
+                return self._channel_uses(node, peer, action)
+            if type(action) is SendControl and other is ReceiveControl:
+                return self._control_message(node, peer, action)
+            if type(action) is Idle and other is not Transmit:
+                return self._idle_slot()
         return self._fail_to_meet()
 
     def _channel_uses(self, sender: Station, peer: Station, sending: Transmit) -> _Process:
         """One slot, or as many slots of a sweep as go alike while no trace is being taken."""
-        if sender is not self._last_sender:
+        if self._link.turnaround_slots:
             yield from self._turn_towards(sender)
         slots, listening = 1, peer.action
-        if (
-            isinstance(listening, Receive)
-            and listening.sweep
-            and self._air.is_steady
-            and self._recording is None
-        ):
+        if self._joins_slots and type(listening) is Receive and listening.sweep:
             slots = min(sending.slots, listening.slots, max(1, self._limit - self._now))
         slots = self._granted(slots, sender)
         direction = "DL" if sender is self._bs else "UL"
@@ -150,7 +139,7 @@ class Medium:
             self._fail_limit(sender, "control messages")
         rate = self._link.control_bits_per_slot
         slots = math.ceil(message.bits / rate) if rate else 0
-        if slots and sender is not self._last_sender:
+        if slots and self._link.turnaround_slots:
             yield from self._turn_towards(sender)
         granted = self._granted(slots, sender)
         payload = copy.deepcopy(message.payload) if self._recording is not None else None
@@ -166,7 +155,7 @@ class Medium:
         peer.answer(message.payload)
 
     def _turn_towards(self, sender: Station) -> _Process:
-        if self._link.turnaround_slots and self._last_sender is not None:
+        if self._last_sender not in (None, sender):
             slots = self._granted(self._link.turnaround_slots, sender)
             self._note("turnaround", sender, slots=slots)
             yield self._env.timeout(slots)

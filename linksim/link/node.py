@@ -95,13 +95,11 @@ class Node:
 
     def receive_each(self, analogs: Sequence[Analog]) -> Receive:
         """Yield this to listen for one slot with each W. Their samples come side by side."""
-        combiners = self._radio.set_each(analogs)
-        slots, first = _count("the number of combiners", len(combiners)), combiners[0].block
-        return self._ask(
-            Receive(
-                combiners, slots, first.sweep if first and analogs is first.sweep.blocks else None
-            )
-        )
+        first = analogs[0] if isinstance(analogs, tuple) and analogs else None
+        if isinstance(first, SweepBlock) and analogs is first.sweep.blocks:
+            return self._ask(Receive(self._radio.set_sweep(first.sweep), len(analogs), first.sweep))
+        combiners = [self._radio.set_analog(analog) for analog in analogs]
+        return self._ask(Receive(combiners, _count("the number of combiners", len(combiners))))
 
     def idle(self, slots: int = 1) -> Idle:
         """Yield this to neither send nor listen."""

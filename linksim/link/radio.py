@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim.beams.sweeps import Sweep, SweepBlock
+from linksim.kernels import with_twin
 from linksim.linalg import Array, apply, largest, power, reciprocal
 from linksim.link.breach import Breach
 from linksim.link.config import Link
@@ -48,6 +49,7 @@ class Emission:
 
 
 Analog: TypeAlias = ArrayLike | SweepBlock | AnalogSetting
+_CHECKED_ONCE = (SweepBlock, AnalogSetting)
 
 
 class Radio:
@@ -61,6 +63,8 @@ class Radio:
         self._wiring = link.wiring(side)
         self._hardware = (self._wiring, link.phase_bits)
         self._most_power = min(link.power_limit * (1 + _POWER_TOLERANCE), 1e300)
+        self._sweep: Sweep | None = None
+        self._sweep_settings: Sequence[AnalogSetting] = ()
 
     def set_analog(self, analog: Analog) -> AnalogSetting:
         """Check and quantise an analog matrix. Those that cannot change are checked once."""
@@ -71,7 +75,48 @@ class Radio:
             return analog if checked else self.set_analog(analog.wanted)
         if isinstance(analog, SweepBlock):
             return _block_setting(self._hardware, analog)
+        matrix = self._for_lanes(analog)
+        return AnalogSetting(self._hardware, matrix, _applied(self._hardware, matrix))
+
+    def set_sweep(self, sweep: Sweep) -> Sequence[AnalogSetting]:
+        """`set_analog` for each block of a sweep."""
+        if sweep is not self._sweep:
+            self._sweep, self._sweep_settings = sweep, _sweep_settings(self._hardware, sweep)
+        return self._sweep_settings
+
+    def emit(self, analog: Analog, baseband: ArrayLike) -> Emission:
+        """Form x = F·s and hold it to the power limit, on each subcarrier."""
+        if isinstance(analog, _CHECKED_ONCE):
+            setting = self.set_analog(analog)
+            wanted, applied = setting.wanted, setting.applied
+        else:
+            wanted = self._for_lanes(analog)
+            applied = _applied(self._hardware, wanted)
+        weights = self._by_subcarrier(np.asarray(baseband, dtype=complex), wanted.shape[-1])
+        signal, sent = _radiate(wanted, weights)
+        if not largest(sent) <= self._most_power:
+            if not np.isfinite(weights).all():
+                raise Breach("finite values", "the baseband vector holds NaN or infinity")
+            raise Breach(
+                "power limit",
+                f"‖x‖² = {sent.max():.7g}, and link.power = {self._link.power!r} allows "
+                f"{self._link.power_limit:g}",
+            )
+        if applied is not wanted:
+            # Coarse phases change ‖F·s‖; the amplifier holds the power that was asked for.
+            signal, unheld = _radiate(applied, weights)
+            correction = np.sqrt(sent * reciprocal(unheld))[..., None]
+            signal, weights = signal * correction, weights * correction
+            sent = power(signal)
+        if sent.shape[-1] > 1:
+            return Emission(applied, weights, signal, sent.sum(axis=-1))
+        each = sent[0] if sent.ndim == 1 else sent[..., 0]
+        return Emission(applied, weights, signal, each * (self._subcarriers or 1))
+
+    def _for_lanes(self, analog: Analog) -> Array:
         matrix = np.asarray(analog, dtype=complex)
+        if matrix.ndim == 2:
+            return matrix
         if self._has_band(matrix.shape[:-2]):
             if np.abs(matrix - matrix[..., :1, :, :]).max() > TOLERANCE:
                 raise Breach(
@@ -82,41 +127,11 @@ class Radio:
             matrix = matrix[..., 0, :, :]
         if not self._fits_lanes(matrix.shape[:-2]):
             raise _wrong_shape(matrix, self._wiring, self._lanes)
-        return _setting(self._hardware, matrix)
-
-    def set_each(self, analogs: Sequence[Analog]) -> Sequence[AnalogSetting]:
-        """`set_analog` for each. A whole sweep is checked once."""
-        first = analogs[0] if isinstance(analogs, tuple) and analogs else None
-        if isinstance(first, SweepBlock) and analogs is first.sweep.blocks:
-            return _sweep_settings(self._hardware, first.sweep)
-        return [self.set_analog(analog) for analog in analogs]
-
-    def emit(self, analog: Analog, baseband: ArrayLike) -> Emission:
-        """Form x = F·s and hold it to the power limit, on each subcarrier."""
-        setting = self.set_analog(analog)
-        weights = self._by_subcarrier(np.asarray(baseband, dtype=complex), setting.wanted.shape[-1])
-        signal = apply(setting.wanted[..., None, :, :], weights)
-        sent = power(signal)
-        if not largest(sent) <= self._most_power:
-            if not np.isfinite(weights).all():
-                raise Breach("finite values", "the baseband vector holds NaN or infinity")
-            raise Breach(
-                "power limit",
-                f"‖x‖² = {sent.max():.7g}, and link.power = {self._link.power!r} allows "
-                f"{self._link.power_limit:g}",
-            )
-        if setting.applied is not setting.wanted:
-            # Coarse phases change ‖F·s‖; the amplifier holds the power that was asked for.
-            signal = apply(setting.applied[..., None, :, :], weights)
-            correction = np.sqrt(sent * reciprocal(power(signal)))[..., None]
-            signal, weights = signal * correction, weights * correction
-            sent = power(signal)
-        total = (
-            sent[..., 0] * max(1, self._subcarriers) if sent.shape[-1] == 1 else sent.sum(axis=-1)
-        )
-        return Emission(setting.applied, weights, signal, total)
+        return matrix
 
     def _by_subcarrier(self, weights: Array, columns: int) -> Array:
+        if weights.shape == (columns,):
+            return weights[None]
         has_band = self._has_band(weights.shape[:-1])
         if weights.shape[-1:] != (columns,) or not (
             has_band or self._fits_lanes(weights.shape[:-1])
@@ -142,6 +157,13 @@ class Radio:
         )
 
 
+@with_twin
+def _radiate(analog: Array, weights: Array) -> tuple[Array, Array]:
+    """F·s and its power on each subcarrier, for `weights` (..., subcarriers, chains)."""
+    signal = apply(analog[..., None, :, :], weights)
+    return signal, power(signal)
+
+
 @lru_cache(maxsize=16)
 def _sweep_settings(hardware: tuple[Wiring, int], sweep: Sweep) -> tuple[AnalogSetting, ...]:
     return tuple(_block_setting(hardware, block) for block in sweep.blocks)
@@ -149,12 +171,11 @@ def _sweep_settings(hardware: tuple[Wiring, int], sweep: Sweep) -> tuple[AnalogS
 
 @lru_cache(maxsize=1024)
 def _block_setting(hardware: tuple[Wiring, int], block: SweepBlock) -> AnalogSetting:
-    return _setting(hardware, block.matrix, block)
+    return AnalogSetting(hardware, block.matrix, _applied(hardware, block.matrix), block)
 
 
-def _setting(
-    hardware: tuple[Wiring, int], matrix: Array, block: SweepBlock | None = None
-) -> AnalogSetting:
+def _applied(hardware: tuple[Wiring, int], matrix: Array) -> Array:
+    """What the phase shifters make of a matrix, once it has passed their checks."""
     wiring, phase_bits = hardware
     if matrix.shape[-2:-1] != (wiring.antennas,):
         raise _wrong_shape(matrix, wiring, ())
@@ -165,10 +186,10 @@ def _setting(
         )
     wiring.check(matrix)
     if not phase_bits:
-        return AnalogSetting(hardware, matrix, matrix, block)
+        return matrix
     applied = quantise_phases(matrix, phase_bits)
     applied.flags.writeable = False
-    return AnalogSetting(hardware, matrix, applied, block)
+    return applied
 
 
 def _wrong_shape(matrix: Array, wiring: Wiring, lanes: tuple[int, ...]) -> Breach:

@@ -26,16 +26,9 @@ class Station:
         self.failure: BaseException | None = None
         self._node, self._behaviour = node, behaviour
         self._steps: Any = None
-        self._done: simpy.Event
+        self.answered: simpy.Event
 
-    @property
-    def settled(self) -> bool:
-        """Whether the station has nothing to do until the medium answers."""
-        return self.finished or self.action is not None
-
-    def process(
-        self, env: simpy.Environment, on_settled: Callable[[], None]
-    ) -> Generator[simpy.Event, Any, None]:
+    def process(self, env: simpy.Environment) -> Generator[simpy.Event, Any, None]:
         """Step the protocol. A failure is kept for the medium, so start order cannot matter."""
         try:
             self._steps = self._behaviour(self._node)
@@ -48,17 +41,15 @@ class Station:
                 except StopIteration as stop:
                     self._finish(stop.value)
                 else:
-                    self._done = env.event()
-                    on_settled()
-                    reply = yield self._done
+                    self.answered = simpy.Event(env)
+                    reply = yield self.answered
         except (Exception, SystemExit) as failure:
             self.failure, self.finished = failure, True
-        on_settled()
 
     def answer(self, reply: Any = None) -> None:
         """End the present action, and let the protocol go on with `reply`."""
         self.action = self.outbox.action = None
-        self._done.succeed(reply)
+        self.answered.succeed(reply)
 
     def spend(self, slots: int, samples: Array | None = None) -> None:
         """Take slots that have passed off the present action, and end it after its last."""

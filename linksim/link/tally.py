@@ -9,7 +9,7 @@ class Tally:
     """Slot counts, which all lanes share, and what each lane has for itself, of that `shape`."""
 
     def __init__(self, shape: tuple[int, ...] = ()):
-        self.energy = np.zeros(shape)
+        self.energy: Array | float = 0.0
         self.lost_slots, self.undeclared_bits = np.zeros(shape, int), np.zeros(shape, int)
         self.dl_uses = self.channel_uses = self.feedback_bits = 0
         self.turnaround_slots = self.control_slots = self.idle_slots = self.data_slots = 0
@@ -18,11 +18,11 @@ class Tally:
         """Channel uses that have just passed, each of which radiated ‖x‖² = `power`."""
         self.channel_uses += slots
         self.dl_uses += slots * (direction == "DL")
-        self.energy += slots * power
+        self.energy = self.energy + slots * power
         if lost is not None:
             self.lost_slots += lost
 
-    def columns(self) -> dict[str, Array | int]:
+    def columns(self) -> dict[str, Array | float]:
         """The per-trial cost columns of a result."""
         other_slots = self.turnaround_slots + self.control_slots + self.idle_slots
         return {

@@ -8,7 +8,8 @@ import numpy as np
 
 from linksim.beams.sweeps import Combiners, SubarraySweep, Sweep, sweep
 from linksim.beams.vectors import block_diagonal, one_chain, two_chains
-from linksim.linalg import Array, largest, smallest
+from linksim.kernels import with_twin
+from linksim.linalg import Array, largest
 from linksim.link.breach import Breach
 
 TOLERANCE = 1e-6  # on an entry: enough for single precision, and for text with six decimals
@@ -59,7 +60,7 @@ class FullyConnected(Wiring):
     """A phase shifter between every chain and every antenna."""
 
     def check(self, matrix: Array) -> None:
-        _check_modulus(np.abs(matrix), self.antennas)
+        _check_modulus(matrix)
 
     def capacity(self, *, exact: bool) -> int:
         return self.chains // 2 if exact else self.chains
@@ -85,7 +86,7 @@ class Subarrays(Wiring):
                 "different one from the others, and be 0 elsewhere. raid.decompose(node, beam) "
                 "gives such a matrix",
             )
-        _check_modulus(sizes[driven], sizes.shape[-1])
+        _check_modulus(sizes[driven].mT)
 
     def capacity(self, *, exact: bool) -> int:
         return 0 if exact else 1
@@ -131,14 +132,24 @@ WIRINGS: dict[str, type[Wiring]] = {
 }
 
 
-def _check_modulus(sizes: Array, elements: int) -> None:
+def _check_modulus(matrix: Array) -> None:
+    elements = matrix.shape[-2]
     wanted = elements**-0.5
-    for size in (smallest(sizes), largest(sizes)):
-        if not abs(size - wanted) <= TOLERANCE:
-            raise Breach(
-                "constant modulus",
-                f"an analog entry has modulus {size:.7g}, and phase shifters give "
-                f"1/√{elements} = {wanted:.7g}"
-                + ". If it was rounded, restore its modulus, as codebooks.from_file does"
-                * bool(abs(size - wanted) < 0.02 * wanted),
-            )
+    errors = _modulus_error(matrix, wanted)
+    if (errors if matrix.ndim == 2 else largest(errors)) <= TOLERANCE:
+        return
+    sizes = np.abs(matrix)
+    size = sizes.flat[np.abs(sizes - wanted).argmax()]
+    raise Breach(
+        "constant modulus",
+        f"an analog entry has modulus {size:.7g}, and phase shifters give "
+        f"1/√{elements} = {wanted:.7g}"
+        + ". If it was rounded, restore its modulus, as codebooks.from_file does"
+        * bool(abs(size - wanted) < 0.02 * wanted),
+    )
+
+
+@with_twin
+def _modulus_error(matrix: Array, wanted: float) -> Array:
+    """How far the modulus of an entry is from the `wanted` one at most, for each lane."""
+    return np.asarray(np.abs(np.abs(matrix) - wanted).max(axis=(-2, -1)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from linksim.kernels import with_twin
 from linksim.linalg import RANK_TOLERANCE, Array, apply, apply_adjoint, norm, reciprocal, unit
 from linksim.protocols.eigenspace import dominant
 
@@ -51,14 +52,21 @@ class Arnoldi:
         return values, (short.mT @ self.basis.mT).mT
 
     def _orthogonalise(self, vector: Array) -> tuple[Array, Array, Array]:
-        basis = self.basis
-        overlaps = apply_adjoint(basis, vector)
-        residual = vector - apply(basis, overlaps)
+        rows = self._rows[..., : self.steps, :]
+        overlaps, residual = _split_off(rows, vector)
         # Where nearly all of the vector cancels, rounding leaves the rest askew: do it again.
         size = norm(residual)
         askew = size < 1e-3 * norm(overlaps)
         if askew.any():
-            correction = apply_adjoint(basis, residual) * askew[..., None]
-            overlaps, residual = overlaps + correction, residual - apply(basis, correction)
+            correction, rest = _split_off(rows, residual)
+            overlaps = overlaps + correction * askew[..., None]
+            residual = np.where(askew[..., None], rest, residual)
             size = norm(residual)
         return overlaps, residual, size
+
+
+@with_twin
+def _split_off(rows: Array, vector: Array) -> tuple[Array, Array]:
+    """Q†·p and p − Q·Q†·p, for the columns of Q as `rows` (..., l, antennas)."""
+    overlaps = apply_adjoint(rows.mT, vector)
+    return overlaps, vector - apply(rows.mT, overlaps)

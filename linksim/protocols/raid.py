@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from linksim.beams.sweeps import Combiners, sweep_slots
-from linksim.linalg import Array, apply, norm, power, reciprocal
+from linksim.linalg import Array, combine, norm, power, reciprocal
 from linksim.link.config import Link
 from linksim.link.node import Node, Steps
 from linksim.link.sides import SIDES
@@ -44,7 +44,7 @@ def send(
     """
     vector = np.asarray(vector)
     analog, baseband = decompose(node, vector, beam)
-    sent = apply(analog, baseband)
+    sent = combine(analog, baseband)
     if node.tracing:
         node.log("beam", decomposition_error=float(power(vector - sent)))
     if full_power:

@@ -70,24 +70,23 @@ class Training:
         }
         values = np.ones((*shape, 1, link.streams))
         while running:
-            times, done = np.full((3, *shape), link.duration_slots), np.zeros(shape, bool)
+            start, ready, end = np.full((3, *shape), link.duration_slots)
+            done = np.zeros(shape, bool)
             estimates, values = (
                 {side: it.copy(order="K") for side, it in estimates.items()},
                 values.copy(),
             )
             for place, frames in running:
                 trained, found = self._next(frames)
-                times[:, *place] = np.reshape(
-                    [trained.start, trained.trained, trained.end], (3, 1, 1)
-                )
+                start[place], ready[place], end[place] = trained.start, trained.trained, trained.end
                 self._count(place, trained)
                 done[place] = bool(found)
                 for side, estimate in found.items():
                     estimates[side] = _filled(estimates[side], place, estimate.subspace, -3)
                     if estimate.singular_values is not None:
                         values = _filled(values, place, estimate.singular_values, -2)
-            yield Frame(times[0], times[1], times[2], done, estimates, values)
-            running = [it for it in running if times[2][it[0]].flat[0] < link.duration_slots]
+            yield Frame(start, ready, end, done, estimates, values)
+            running = [it for it in running if end[it[0]].flat[0] < link.duration_slots]
 
     def where(self, place: Place) -> str:
         """The protocol, trials and SNRs of some lanes, for a message."""

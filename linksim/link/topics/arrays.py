@@ -1,6 +1,7 @@
 """The antennas at both ends."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from linksim.antennas.array import AntennaArray, Polarisation
@@ -19,6 +20,7 @@ BY_DIRECTION = (
     ),
     "wavefront",
 )
+_array = lru_cache(maxsize=16)(AntennaArray)  # each node of each link asks for both
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +60,8 @@ class Arrays:
     def array(self, side: Side) -> AntennaArray:
         """The antennas of one node."""
         if side == "BS":
-            return AntennaArray(self.bs_antennas, self.bs_rows, self.spacing, self.bs_polarisation)
-        return AntennaArray(self.ms_antennas, self.ms_rows, self.spacing, self.ms_polarisation)
+            return _array(self.bs_antennas, self.bs_rows, self.spacing, self.bs_polarisation)
+        return _array(self.ms_antennas, self.ms_rows, self.spacing, self.ms_polarisation)
 
     def _check_arrays(self) -> None:
         for side in SIDES:

@@ -1,6 +1,7 @@
 """The carrier, and the subcarriers around it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,14 +30,12 @@ class Band:
     @property
     def offsets_hz(self) -> Array:
         """Each subcarrier's distance from the carrier. Number K // 2 is on it."""
-        return (np.arange(self.subcarriers) - self.subcarriers // 2) * (
-            self.bandwidth_hz / self.subcarriers
-        )
+        return _across(self.subcarriers, self.bandwidth_hz, self.carrier_hz, self.squint)[0].copy()
 
     @property
     def phase_scales(self) -> Array:
         """The factor on each subcarrier's array phases: f/f_c with squint, and else 1."""
-        return np.asarray(1 + self.offsets_hz * self.squint / self.carrier_hz)
+        return _across(self.subcarriers, self.bandwidth_hz, self.carrier_hz, self.squint)[1].copy()
 
     def sounded(self, wideband: bool) -> range:
         """The subcarriers that a protocol has: all, or the centre alone."""
@@ -49,3 +48,11 @@ class Band:
                 f"link.bandwidth_hz = {self.bandwidth_hz:g} reaches below 0 Hz from a carrier of "
                 f"{self.carrier_hz:g}. Both are in hertz."
             )
+
+
+@lru_cache(maxsize=8)
+def _across(
+    count: int, bandwidth_hz: float, carrier_hz: float, squint: bool
+) -> tuple[Array, Array]:
+    offsets_hz = (np.arange(count) - count // 2) * (bandwidth_hz / count)
+    return offsets_hz, 1 + offsets_hz * squint / carrier_hz
