@@ -150,9 +150,13 @@ def leading_svd(matrix: Array, count: int) -> tuple[Array, Array, Array]:
     """The `count` leading (U, σ, V) of (..., N, M); singular vectors are columns."""
     if min(matrix.shape[-2:]) < max(_LEAST_FOR_GRAM, 4 * count):
         return _by_svd(matrix, count)
-    if matrix.shape[-2] > matrix.shape[-1]:
-        right, values, left = leading_svd(adjoint(matrix), count)
-        return left, values, right
+    if matrix.shape[-2] < matrix.shape[-1]:
+        return _of_wide(matrix, count)
+    right, values, left = _of_wide(adjoint(matrix), count)
+    return left, values, right
+
+
+def _of_wide(matrix: Array, count: int) -> tuple[Array, Array, Array]:
     *lanes, rows, columns = matrix.shape
     left, right = (np.empty((*lanes, size, count), complex) for size in (rows, columns))
     values = np.empty((*lanes, count))
@@ -185,10 +189,13 @@ def _partial_eigensolver() -> tuple[Any, Any]:
 
 
 def _by_gram(solver: Any, wide: Array, count: int) -> tuple[Array, Array, Array]:
-    """From a few eigenvectors of A·A†, which at 64 × 128 takes a fraction of a full SVD's time."""
+    """From a few eigenvectors of A·A†, which at 64 × 128 takes a fraction of a full SVD's time.
+
+    `lower` makes their first entries real, as the SVD does. Coarse phase shifters can tell.
+    """
     size = len(wide)
     squares, vectors, found, _, failed = solver(
-        wide @ adjoint(wide), range="I", il=size - count + 1, iu=size
+        wide @ adjoint(wide), lower=True, range="I", il=size - count + 1, iu=size
     )
     # Squaring loses the weak modes of a channel of low rank.
     if failed or found != count or not squares[0] > 1e-6 * squares[count - 1] > 0:

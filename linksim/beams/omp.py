@@ -32,7 +32,9 @@ class OMP(Decomposer):
     def decompose(self, target: Array, array: AntennaArray, rf_chains: int) -> tuple[Array, Array]:
         atoms = dictionary(array, self.atoms, self.grid)
         picked, baseband = pursue(target, atoms, rf_chains, unit_columns=self.unit_columns)
-        return atoms[picked].mT, baseband
+        # Rounding error must not place a spare chain: coarse phase shifters put it to use.
+        spread = np.arange(picked.shape[-1]) * len(atoms) // picked.shape[-1]
+        return atoms[np.where(baseband.any(axis=-1), picked, spread)].mT, baseband
 
     def analog_for_band(self, targets: Array, array: AntennaArray, rf_chains: int) -> Array:
         return self.decompose(side_by_side_directions(targets, array.antennas), array, rf_chains)[0]
