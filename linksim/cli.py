@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from linksim.errors import LinksimError, LinksimWarning, RunError
+from linksim.processes import loading
 
 app = typer.Typer(
     help="Simulate beam training on hybrid mmWave MIMO links, slot by slot. "
@@ -70,6 +71,7 @@ def _global_options(
 
 @app.command()
 def run(
+    context: typer.Context,
     scenario: ScenarioName,
     out: Out = None,
     trials: Trials = None,
@@ -84,11 +86,17 @@ def run(
 
     It prints a table of overhead against accuracy, and writes figures and a report.
     """
-    from linksim.api import commands
-    from linksim.results.notes import reading_note
-    from linksim.running.options import Options
-    from linksim.scenario import overrides
-    from linksim.views import terminal
+    with loading():
+        from linksim.views.charts.files import Painter
+
+        painter = Painter(helpers=not no_report and workers != 1)  # they load beside the rest
+        context.call_on_close(painter.close)
+
+        from linksim.api import commands
+        from linksim.results.notes import reading_note
+        from linksim.running.options import Options
+        from linksim.scenario import overrides
+        from linksim.views import terminal
 
     options = Options(
         out=out,
@@ -105,7 +113,8 @@ def run(
     for note in read:  # before the wait, so that a misreading can be stopped early
         typer.echo(note)
     with _interruptible(), terminal.progress_bar("links") as progress:
-        study = commands.completed(plan, replace(options, progress=progress), report=not no_report)
+        options = replace(options, progress=progress)
+        study = commands.completed(plan, options, None if no_report else painter)
     warned = [doubt for statement in plan.statements() for doubt in statement.doubts()]
     terminal.show_study(study, said=read + warned)
 

@@ -1,7 +1,7 @@
 """All randomness derives from (seed, trial, purpose), so a trial never depends on its company."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from functools import cached_property, lru_cache
 from typing import Any
@@ -68,7 +68,7 @@ class NormalStream:
 
     @cached_property
     def _generators(self) -> list[np.random.Generator]:
-        seeds = (_hashed(self._seed, trial, self._purpose) for trial in self._trials)
+        seeds: Iterator[Any] = (_hashed(self._seed, trial, self._purpose) for trial in self._trials)
         return [np.random.Generator(np.random.SFC64(it)) for it in seeds]
 
     def take(self, count: int) -> Array:

@@ -48,7 +48,8 @@ def run(
         out, progress, workers=workers, scheduler=scheduler, resume=resume, overwrite=overwrite
     )
     plan, options = planned(scenario, trials, set, options)
-    return Results(completed(plan, options, report=report), plan)
+    with closing(Painter(helpers=report and options.workers != 1)) as painter:
+        return Results(completed(plan, options, painter if report else None), plan)
 
 
 def planned(
@@ -61,13 +62,12 @@ def planned(
     return make_plan(scenario, changes), options
 
 
-def completed(plan: Plan, options: Options, *, report: bool) -> Study:
-    """Simulate, store and summarise."""
-    painter = Painter(helper=report and options.workers != 1)
-    with closing(painter), executed(plan, options) as stored:
+def completed(plan: Plan, options: Options, painter: Painter | None = None) -> Study:
+    """Simulate, store and summarise. With a `painter`, write the report too."""
+    with executed(plan, options) as stored:
         study = Study(stored)
         write_summary(study)
-        if report:
+        if painter:
             reports.write_report(study, painter=painter)
     return study
 

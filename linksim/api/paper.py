@@ -43,7 +43,7 @@ def reproduce(trials: int | None, options: Options) -> tuple[Path, TextTable]:
                     options.progress(before + now, links)
 
                 own = replace(options, out=folder / name, progress=progress)
-                studies[name] = commands.completed(plan, own, report=False)
+                studies[name] = commands.completed(plan, own)
                 done += plan.links
             files = DerivedFiles(folder)
             claims = tables.claims_table(paper_claims.claims(studies))

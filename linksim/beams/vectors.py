@@ -23,8 +23,9 @@ def _with_modulus(values: Array, modulus: float) -> Array:
 @with_twin
 def one_chain(vector: Array) -> tuple[Array, Array]:
     """Lemma 3: the f·g nearest to a vector (..., n). Returns f (..., n, 1) and g (..., 1)."""
-    analog = project(vector, vector.shape[-1])
-    return analog[..., None], np.vecdot(analog, vector).real[..., None]
+    antennas = vector.shape[-1]
+    gain = np.abs(vector).sum(axis=-1, keepdims=True) * antennas**-0.5
+    return project(vector, antennas)[..., None], gain
 
 
 def two_chains(vector: Array) -> tuple[Array, Array]:

@@ -201,10 +201,12 @@ VECTORISED static void plus_scaled(void *const *it, const npy_intp *sizes) {
 VECTORISED static void dft_by_halving(void *const *it, const npy_intp *sizes) {
     npy_intp size = sizes[0];
     const Complex *from = it[0], *roots = it[1];
-    Complex spare[MOST_POINTS], *to = __builtin_ctzl(size) % 2 ? it[2] : spare;
+    Complex spare[MOST_POINTS], *to = __builtin_ctzl(size | MOST_POINTS) % 2 ? it[2] : spare;
     double scale = 1 / sqrt((double)size);
-    if (size < 2 || size > MOST_POINTS || size & (size - 1))
-        abort();
+    if (size < 2 || size > MOST_POINTS || size & (size - 1)) {
+        memset(it[2], 0xFF, size * sizeof(Complex)); /* NaN, for a size that it does not take */
+        return;
+    }
     for (npy_intp at = 0; at < size / 2; at++) {
         Complex a = from[at], b = from[at + size / 2];
         to[2 * at] = (Complex){(a.re + b.re) * scale, (a.im + b.im) * scale};

@@ -1,11 +1,8 @@
 """The unit of work that a worker gets. It carries all that it needs, code and channels included."""
 
 import io
-import os
 import pickle
 import socket
-import threading
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -112,14 +109,3 @@ def _pickled(task: Task) -> bytes:
     stream = io.BytesIO()
     WithFiles(stream).dump(replace(task, setup=replace(task.setup, data_files=())))
     return stream.getvalue()
-
-
-def start_worker(parent: int) -> None:
-    """Do not outlive a parent that was killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent or os.name == "nt":
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

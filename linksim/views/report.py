@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from linksim.link.config import Link
 from linksim.results.export import as_csv
 from linksim.results.findings import findings
@@ -13,6 +15,7 @@ from linksim.text import for_shell
 from linksim.views import pages, tables
 from linksim.views.charts import figures, plots, svg
 from linksim.views.charts.files import Painter
+from linksim.views.charts.model import Chart
 
 DEFAULT_SHARE = 0.95
 _MOST_PAGE_ROWS = 2000
@@ -28,12 +31,17 @@ def write_report(
     painter: Painter | None = None,
 ) -> Path:
     """report.html, paired.csv and each figure as PNG and PDF. Returns the page's path."""
-    files, manifest = study.run.files, study.run.manifest
-    leading, paired = tables.leading_table(study, share), study.paired(baseline)
-    if len(paired):
-        files.write("paired.csv", as_csv(paired))
-    charts = list(figures.charts(study))
-    (painter or Painter()).save(charts, files)
+    files, charts = study.run.files, list(figures.charts(study))
+    with (painter or Painter()).saving(charts, files):
+        paired = study.paired(baseline)
+        page = _page(study, share, paired, charts)
+        if len(paired):
+            files.write("paired.csv", as_csv(paired))
+    return files.write("report.html", page)
+
+
+def _page(study: Study, share: float, paired: pl.DataFrame, charts: list[Chart]) -> str:
+    manifest, leading = study.run.manifest, tables.leading_table(study, share)
     others = [tables.summary_table(study, wide=True), tables.paired_table(study, paired.to_dicts())]
     if not study.has_frames:
         shortest, longest = plots.coherence_lengths(study.rows, 2)
@@ -41,7 +49,7 @@ def write_report(
         others.append(
             tables.net_rate_table(study, [it for it in lengths if shortest < it <= longest])
         )
-    page = pages.render(
+    return pages.render(
         "report.html",
         scenario=manifest.scenario,
         findings=findings(study),
@@ -54,7 +62,6 @@ def write_report(
         settings=_shared_settings(manifest.points),
         versions=manifest.versions,
     )
-    return files.write("report.html", page)
 
 
 def _shared_settings(points: list[StoredPoint]) -> dict[str, Any]:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import linksim
 from linksim.antennas.array import AntennaArray
 from linksim.beams import bcd
 from linksim.beams.columnwise import Columnwise, Exact
@@ -140,3 +141,11 @@ def test_sector_beams_light_every_direction(array):
     angles = np.random.default_rng(0).uniform(-1.5, 1.5, (2, 2000))
     gains = abs(array.response(*angles).conj() @ sector_beams(array, 6).T) ** 2
     assert np.quantile(gains.sum(axis=1), 0.01) > 6 / 4
+
+
+def test_rounding_does_not_place_the_spare_chains_of_omp():
+    array, omp = linksim.AntennaArray(16), OMP(atoms=32, grid="frequency")
+    target = dictionary(array, 32, "frequency")[[3, 20]].T
+    noise = 1e-15 * gaussian(np.random.default_rng(0), 10, 16, 2)
+    analogs, _ = omp.decompose(target + noise, array, 6)
+    assert (analogs == analogs[0]).all()

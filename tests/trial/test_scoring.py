@@ -1,11 +1,13 @@
 """From estimates to metrics."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import linksim
-from tests.support import NOISELESS, columns, run, scenario, sizes
+from linksim.linalg import leading_svd
+from tests.support import NOISELESS, columns, gaussian, run, scenario, sizes
 
 
 class OneBeam(linksim.MTQR):
@@ -67,3 +69,12 @@ def test_the_baseband_is_refitted_to_coarse_phases():
     analog, wanted = trace.matrices["combiner_analog"], trace.matrices["estimate_ms"]
     best = analog @ np.linalg.lstsq(analog, wanted)[0]
     np.testing.assert_allclose(trace.matrices["combiner"], best, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(16, 32), (16, 20), (16, 16), (20, 16), (32, 16)])
+def test_leading_modes_have_the_phases_of_the_svd(shape):
+    """Coarse phase shifters can tell, so the oracle's stored trials depend on it."""
+    matrix = gaussian(np.random.default_rng(0), *shape)
+    left, _, _ = leading_svd(matrix, 2)
+    turns = np.vecdot(left, np.linalg.svd(matrix, full_matrices=False).U[:, :2], axis=0)
+    np.testing.assert_allclose(np.abs(turns.real), 1)

@@ -1,26 +1,18 @@
 """Runs tasks in worker processes on this machine."""
 
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 from linksim.errors import InputError, RunError
+from linksim.processes import started_pool
 from linksim.running.backends.base import Backend, Columns, Finished, in_order
 from linksim.running.backends.here import Here
-from linksim.running.task import Task, pack, run_packed, start_worker
+from linksim.running.task import Task, pack, run_packed
 
 _WORTH_A_POOL_SECONDS = 3.0  # starting the workers takes about half a second
-_ONE_THREAD = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 class Pool(Backend):
@@ -74,31 +66,3 @@ class PoolIfWorthIt(Pool):
             return super()._submit(pool, task)
         except InputError:
             return task.run  # nobody asked for workers, so what cannot travel runs here
-
-
-def started_pool(count: int) -> Any:
-    """Worker processes with one BLAS thread each, which leave Ctrl-C to this one."""
-    from loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(
-        count,
-        initializer=start_worker,
-        initargs=(os.getpid(),),
-        env=dict.fromkeys(_ONE_THREAD, "1"),
-    )
-    with _ctrl_c_ignored():  # the first task starts the workers, which inherit that
-        pool.submit(int)
-    return pool
-
-
-@contextmanager
-def _ctrl_c_ignored() -> Iterator[None]:
-    """Ctrl-C reaches every process, and is the parent's alone to handle."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)

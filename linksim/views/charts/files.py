@@ -1,17 +1,18 @@
-"""Writes charts as PNG and PDF, with a second process where there is a core for it."""
+"""Writes charts as PNG and PDF, with further processes where there are cores for them."""
 
 import os
-import threading
-from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
 
 from linksim.errors import warn
-from linksim.running.backends.pool import started_pool
-from linksim.store.derived_files import DerivedFiles
+from linksim.processes import started_pool
 from linksim.views.charts.model import Chart, Look, Panel, Series
 
+if TYPE_CHECKING:  # the helpers load this file too
+    from linksim.store.derived_files import DerivedFiles
+
+_HELPERS = 2
 _Drawn = tuple[bytes, bytes, str]
 
 
@@ -21,42 +22,43 @@ def _drawn(chart: Chart) -> _Drawn:
     return png_and_pdf(chart)
 
 
-class Painter:
-    """With a `helper`, make it early: that then loads matplotlib while the trials still run."""
+def _load_matplotlib() -> None:
+    if hasattr(os, "nice"):
+        os.nice(5)  # the trials come first
+    _drawn(Chart("", "", [Panel("", "", [Series("x", [0], [0], Look("#000000"))])]))
 
-    def __init__(self, *, helper: bool = False):
+
+class Painter:
+    """With `helpers`, make it early: they then load matplotlib while the trials still run."""
+
+    def __init__(self, *, helpers: bool = False):
         self._pool: Any = None
-        if helper and (os.cpu_count() or 1) > 1:
+        if helpers and (os.cpu_count() or 1) > 1:
             with suppress(OSError):
-                self._pool = started_pool(1)
-                empty = Panel("", "", [Series("x", [0], [0], Look("#000000"))])
-                self._pool.submit(_drawn, Chart("", "", [empty]))
+                self._pool = started_pool(_HELPERS, _load_matplotlib)
 
     def close(self) -> None:
-        """Stop the helper."""
+        """Stop the helpers."""
         if self._pool:
             self._pool.shutdown(kill_workers=True)
 
-    def save(self, charts: Sequence[Chart], files: DerivedFiles) -> None:
+    def save(self, charts: Sequence[Chart], files: "DerivedFiles") -> None:
         """Write each as fig-NAME.png and .pdf."""
-        waiting, done = deque(enumerate(charts)), dict[int, _Drawn]()
+        with self.saving(charts, files):
+            pass
 
-        def feed_the_helper() -> None:
-            with suppress(Exception):  # whatever it has not drawn is drawn here
-                while self._pool:
-                    number, chart = waiting.pop()
-                    done[number] = self._pool.submit(_drawn, chart).result()
-
-        feeder = threading.Thread(target=feed_the_helper, daemon=True)
-        feeder.start()
-        while waiting:
-            with suppress(IndexError):  # the helper may have taken the last
-                number, chart = waiting.popleft()
-                done[number] = _drawn(chart)
-        feeder.join()
+    @contextmanager
+    def saving(self, charts: Sequence[Chart], files: "DerivedFiles") -> Iterator[None]:
+        """As `save`, at the end of the block. The helpers draw while it runs."""
+        begun = {}
+        with suppress(Exception):  # whatever they have not drawn is drawn here
+            for chart in sorted(charts, key=lambda it: -len(it.panels)) if self._pool else ():
+                begun[chart.name] = self._pool.submit(_drawn, chart)
+        yield
         missing = set()
-        for number, chart in enumerate(charts):
-            png, pdf, lacking = done.get(number) or _drawn(chart)
+        for chart in charts:
+            done = begun.get(chart.name)
+            png, pdf, lacking = done.result() if done and not done.exception() else _drawn(chart)
             files.write(f"fig-{chart.name}.png", png)
             files.write(f"fig-{chart.name}.pdf", pdf)
             missing |= set(lacking)

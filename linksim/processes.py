@@ -1,0 +1,73 @@
+"""Starts further processes, and keeps the start of any process short."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_ONE_THREAD = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def started_pool(count: int, prepare: Callable[[], object] = int) -> Any:
+    """Worker processes with one BLAS thread each, which leave Ctrl-C to this one.
+
+    Each calls `prepare` first.
+    """
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        count,
+        initializer=_start_worker,
+        initargs=(os.getpid(), prepare),
+        env=dict.fromkeys(_ONE_THREAD, "1"),
+    )
+    with _ctrl_c_ignored():  # the first task starts the workers, which inherit that
+        pool.submit(int)
+    return pool
+
+
+@contextmanager
+def _ctrl_c_ignored() -> Iterator[None]:
+    """Ctrl-C reaches every process, and is the parent's alone to handle."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _start_worker(parent: int, prepare: Callable[[], object]) -> None:
+    def watch() -> None:  # do not outlive a parent that was killed
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    with loading():
+        prepare()
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For imports in a process of linksim's own. What they make is never garbage.
+
+    The collector would search it again and again, for a fifth of the imports' time.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
