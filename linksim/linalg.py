@@ -249,8 +249,10 @@ def largest(values: Array) -> float:
 def unitary_dft(values: Array, size: int, *, inverse: bool = False) -> Array:
     """The DFT of that size over the last axis, which is padded with zeros."""
     roots = _roots_of_unity(size, inverse)
-    if roots is None or values.shape[-1] != size:
+    if roots is None or values.dtype == np.complex64:
         return (np.fft.ifft if inverse else np.fft.fft)(values, size, norm="ortho")
+    if (lacking := size - values.shape[-1]) > 0:
+        values = np.concatenate([values, np.zeros((*values.shape[:-1], lacking))], axis=-1)
     return _dft_by_halving(values, roots)
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from linksim import kernels
 from linksim.linalg import unitary_dft
+from linksim.protocols import arnoldi, focus  # noqa: F401  (they define twins)
 from tests.support import ROOT, columns, gaussian, scenario
 
 pytestmark = pytest.mark.skipif(
@@ -25,6 +26,7 @@ ARGUMENTS = {
     "radiate": ("nk", "sk"),
     "combine": ("nk", "k"),
     "along_rays": ("n", "kn", "k", "km"),
+    "less_a_wave": ("ksn", "ks", "n"),
     "split_off": ("kn", "n"),
     "plus_scaled": ("n", "n", np.array(0.3)),
     "product_of_pairs": ("dd", "dd"),

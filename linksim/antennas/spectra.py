@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from linksim.antennas.array import AntennaArray
-from linksim.linalg import Array, reciprocal
+from linksim.linalg import Array, reciprocal, unitary_dft
 
 
 class Directions:
@@ -19,12 +19,11 @@ class Directions:
 
     def transform(self, vectors: Array) -> Array:
         """a†·v for unit-norm a: (..., antennas) → (..., polarisations, points)."""
-        values = (
-            vectors.reshape(*vectors.shape[:-1], *self.array.shape) * self.array.grid.antennas**-0.5
-        )
-        for axis, size in zip((-2, -1), self.shape, strict=True):
-            if size > 1:
-                values = np.fft.fft(values, size, axis=axis)
+        values = vectors.reshape(*vectors.shape[:-1], *self.array.shape)
+        values = values * math.sqrt(self.points / self.array.grid.antennas)
+        if self.shape[0] > 1:
+            values = unitary_dft(values.mT, self.shape[0]).mT
+        values = unitary_dft(values, self.shape[1])
         return np.asarray(values.reshape(*values.shape[:-2], -1))
 
     def energy(self, vectors: Array) -> Array:

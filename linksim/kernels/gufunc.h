@@ -32,19 +32,21 @@ typedef struct {
 } Kernel;
 
 typedef struct {
-    npy_intp rows, columns, row_step, column_step, item;
+    npy_intp pages, rows, columns, page_step, row_step, column_step, item;
 } Layout;
 
 static int is_contiguous(Layout it) {
     return (it.columns == 1 || it.column_step == it.item) &&
-           (it.rows == 1 || it.row_step == it.columns * it.item);
+           (it.rows == 1 || it.row_step == it.columns * it.item) &&
+           (it.pages == 1 || it.page_step == it.rows * it.columns * it.item);
 }
 
 static void copy_lane(char *strided, double *packed, Layout it, int packing) {
     npy_intp parts = it.item / sizeof(double);
-    for (npy_intp row = 0; row < it.rows; row++) {
+    for (npy_intp row = 0; row < it.pages * it.rows; row++) {
+        char *start = strided + row / it.rows * it.page_step + row % it.rows * it.row_step;
         for (npy_intp column = 0; column < it.columns; column++, packed += parts) {
-            double *entry = (double *)(strided + row * it.row_step + column * it.column_step);
+            double *entry = (double *)(start + column * it.column_step);
             double *to = packing ? packed : entry, *from = packing ? entry : packed;
             to[0] = from[0];
             to[parts - 1] = from[parts - 1];
@@ -57,15 +59,17 @@ static Layout layout_of(const Kernel *kernel, int operand, const npy_intp *sizes
     int axes = kernel->ufunc->core_num_dims[operand], at = kernel->ufunc->core_offsets[operand];
     const int *named = kernel->ufunc->core_dim_ixs;
     char kind = kernel->kinds[operand];
-    Layout it = {1, 1, 0, 0, (kind == 'd' ? 1 : 2) * sizeof(double)};
+    Layout it = {1, 1, 1, 0, 0, 0, (kind == 'd' ? 1 : 2) * sizeof(double)};
     if (axes > 0) {
         int fast = kind == 'T' ? at : at + axes - 1;
         it.columns = sizes[named[fast]], it.column_step = steps[fast];
     }
     if (axes > 1) {
-        int slow = kind == 'T' ? at + 1 : at;
+        int slow = kind == 'T' ? at + 1 : at + axes - 2;
         it.rows = sizes[named[slow]], it.row_step = steps[slow];
     }
+    if (axes > 2)
+        it.pages = sizes[named[at]], it.page_step = steps[at];
     return it;
 }
 
@@ -77,7 +81,7 @@ static void each_lane(char **arrays, const npy_intp *sizes, const npy_intp *step
     for (int at = 0; at < count; at++) {
         Layout it = layouts[at] = layout_of(kernel, at, sizes + 1, steps + count);
         if (!is_contiguous(it)) {
-            copies[at] = malloc(it.rows * it.columns * it.item + 1);
+            copies[at] = malloc(it.pages * it.rows * it.columns * it.item + 1);
             allocated &= copies[at] != NULL;
         }
     }
@@ -126,7 +130,7 @@ static int axes_of_one_lane(const PyUFuncObject *ufunc, PyObject *const *inputs)
         PyArrayObject *array = (PyArrayObject *)inputs[at];
         int is_array = PyArray_CheckExact(inputs[at]);
         int leading = (is_array ? PyArray_NDIM(array) : 0) - ufunc->core_num_dims[at];
-        if (leading < 0 || leading > MOST_AXES - 2 || !(is_array || PyFloat_Check(inputs[at])))
+        if (leading < 0 || leading > MOST_AXES - 3 || !(is_array || PyFloat_Check(inputs[at])))
             return -1;
         for (int axis = 0; axis < leading; axis++) {
             if (PyArray_DIM(array, axis) != 1)
@@ -152,7 +156,7 @@ static PyObject *new_output(const PyUFuncObject *ufunc, int operand, int leading
 static PyObject *one_lane(Kernel *kernel, PyObject *const *inputs) {
     const PyUFuncObject *ufunc = kernel->ufunc;
     int leading = axes_of_one_lane(ufunc, inputs), made = 0, fits = leading >= 0;
-    npy_intp sizes[1 + MOST_AXES] = {1}, steps[3 * MOST_OPERANDS] = {0};
+    npy_intp sizes[1 + MOST_AXES] = {1}, steps[4 * MOST_OPERANDS] = {0};
     PyObject *operands[MOST_OPERANDS], *result = NULL;
     char *arrays[MOST_OPERANDS];
     memcpy(sizes + 1, ufunc->core_dim_sizes, ufunc->core_num_dim_ix * sizeof *sizes);

@@ -195,6 +195,34 @@ VECTORISED static void plus_scaled(void *const *it, const npy_intp *sizes) {
         sum[at] = signal[at] + deviation * noise[at];
 }
 
+#define STRETCH 128 /* points whose energy is summed at a time, on the stack */
+
+VECTORISED static void less_a_wave(void *const *it, const npy_intp *sizes) {
+    const Complex *spectrum = it[0], *size = it[1], *pattern = it[2];
+    Complex *rest = it[3];
+    double *most = it[4];
+    npy_intp snapshots = sizes[1], points = sizes[2];
+    memset(most, 0, points * sizeof *most);
+    for (npy_intp first = 0; first < sizes[0] * snapshots; first += snapshots) {
+        for (npy_intp start = 0; start < points; start += STRETCH) {
+            npy_intp length = points - start < STRETCH ? points - start : STRETCH;
+            double energy[STRETCH] = {0};
+            for (npy_intp row = first; row < first + snapshots; row++) {
+                const Complex *from = spectrum + row * points + start, *wave = pattern + start;
+                Complex *to = rest + row * points + start, own = size[row];
+#pragma omp simd
+                for (npy_intp at = 0; at < length; at++) {
+                    double re = from[at].re - own.re * wave[at].re + own.im * wave[at].im;
+                    double im = from[at].im - own.re * wave[at].im - own.im * wave[at].re;
+                    to[at].re = re, to[at].im = im, energy[at] += re * re + im * im;
+                }
+            }
+            for (npy_intp at = 0; at < length; at++)
+                most[start + at] = energy[at] > most[start + at] ? energy[at] : most[start + at];
+        }
+    }
+}
+
 #define MOST_POINTS 1024 /* as in linalg.py */
 
 /* Stockham's form of the FFT: each pass halves the transforms' length, and no reordering is left. */
@@ -227,6 +255,7 @@ VECTORISED static void dft_by_halving(void *const *it, const npy_intp *sizes) {
 }
 
 static Kernel kernels[] = {
+    {"less_a_wave", "(b,s,n),(b,s),(n)->(b,s,n),(n)", "DDDDd", 3, less_a_wave},
     {"dft_by_halving", "(n),(n)->(n)", "DDD", 2, dft_by_halving},
     {"with_modulus", "(n),()->(n)", "DdD", 2, with_modulus},
     {"one_chain", "(n)->(n,1),(1)", "DTd", 1, one_chain},

@@ -27,6 +27,7 @@ class Belief:
         self._array, self._noise, self._streams = array, np.asarray(noise_variance), streams
         self.modes = np.zeros((*self._noise.shape, 0, array.antennas), complex)
         self.strengths = np.zeros((*self._noise.shape, 0))
+        self._just_above_noise = 4 * math.log(array.antennas + 1)
 
     def add_sweeps(self, heard: Array) -> None:
         """Take one hop's sweeps as they are."""
@@ -79,7 +80,21 @@ class Belief:
 
     def doubt(self) -> None:
         """Keep the modes as candidates that are just above the noise, for a new search."""
-        self.strengths = np.minimum(self.strengths, 4 * math.log(self._array.antennas + 1))
+        self.strengths = np.minimum(self.strengths, self._just_above_noise)
+
+    def subspace(self, subarrays: int) -> Array:
+        """The modes in use, as columns (..., antennas, streams).
+
+        On subarrays the streams share phase shifters, which a doubtful mode must not win. In its
+        place goes the first mode, turned from one subarray to the next.
+        """
+        modes = self.modes[..., : self._streams, :]
+        if subarrays == 1:
+            return modes.mT
+        owners = np.arange(self._array.antennas) // (self._array.antennas // subarrays)
+        turns = np.exp(2j * np.pi * np.outer(range(self._streams), owners) / subarrays)
+        doubtful = self.strengths[..., : self._streams, None] < self._just_above_noise
+        return qr(np.where(doubtful, modes[..., :1, :] * turns, modes).mT)[0]
 
     def powers(self) -> Array:
         """About how strongly the modes in use arrived in the last hop, (..., streams)."""

@@ -9,11 +9,13 @@ from linksim.beams.vectors import project, side_by_side
 from linksim.linalg import Array, apply, norm, reciprocal, unit
 from linksim.link.node import Node, Steps
 from linksim.link.radio import Analog
+from linksim.protocols.focus import coarse
 from linksim.protocols.focus.belief import Belief
 from linksim.protocols.focus.schedule import MOST_LOAD, Hop, Planner, sweep_length
 from linksim.protocols.focus.waves import Waves
 
 _MODE_OVER_CANDIDATES = 1.2  # in amplitude
+_MOST_CHAINS = 6  # with one bit, these leave a twentieth of a beam's power unfitted
 
 
 def sounding_beams(node: Node, hop: Hop, planner: Planner) -> Array:
@@ -53,7 +55,7 @@ def send(node: Node, hop: Hop, beams: Array) -> Steps[None]:
     """Send the beams at full power, exactly where the radio can and they need it."""
     is_flat = hop.kind == "sounding" or hop.beams * hop.load == 1
     exact = node.wiring.capacity(exact=True) > 0 and not (is_flat and node.constant_modulus)
-    analog, baseband = node.wiring.fit(beams, exact=exact)
+    analog, baseband = _fit(node, beams, node.rf_chains, exact=exact)
     baseband = baseband * (node.amplitude * reciprocal(norm(apply(analog, baseband))))[..., None]
     count = beams.shape[-2]
     slots = (sweep_length(node.peer_wiring) if hop.is_swept else 1) * hop.beams // count
@@ -65,15 +67,28 @@ def send(node: Node, hop: Hop, beams: Array) -> Steps[None]:
 
 def sweep(node: Node, hop: Hop) -> Steps[Array]:
     """The signal of each beam at the antennas, (..., beams, subcarriers, antennas)."""
+    if node.phase_bits:
+        blocks, inverse = coarse.sweep(node.wiring, node.phase_bits)
+        samples = yield from _listen(node, hop, [node.prepare(it) for it in blocks])
+        return np.asarray(samples @ inverse)
     combiners = node.wiring.sweep()
     return combiners.synthesise((yield from _listen(node, hop, combiners.blocks)))
 
 
 def point(node: Node, hop: Hop, modes: Array) -> Steps[Array]:
     """Each beam's coordinates on these modes, (..., beams, subcarriers, modes)."""
-    analog, weights = side_by_side(*node.wiring.fit(modes, exact=True))
+    analog, weights = side_by_side(
+        *_fit(node, modes, node.rf_chains // modes.shape[-2], exact=True)
+    )
     samples = yield from _listen(node, hop, [node.prepare(analog)])
     return np.asarray(samples @ weights[..., None, :, :].conj())
+
+
+def _fit(node: Node, beams: Array, chains: int, *, exact: bool) -> tuple[Array, Array]:
+    """F and s for each beam. Coarse phase shifters have no exact beams, and use so many chains."""
+    if node.phase_bits and node.constant_modulus:
+        return coarse.fit(node.wiring, node.phase_bits, beams, min(chains, _MOST_CHAINS))
+    return node.wiring.fit(beams, exact=exact)
 
 
 def _listen(node: Node, hop: Hop, combiners: Sequence[Analog]) -> Steps[Array]:

@@ -21,6 +21,7 @@ from linksim.protocols.options import ChoosesSounding, Sounding
 from linksim.settings import setting
 
 _SPARE_WAVES = 3
+_MOST_WAVES = 16  # for each stream: more take time, and gain nothing
 _LEAST_COHERENCE = 0.6  # of a ray's power that must still look like a plane wave
 _SEARCHING_SHARE = 0.015  # of the time, over frames
 _ECHOING_SHARE = 0.08  # of a frame: where sweeps would take more, it tracks by pointing
@@ -98,7 +99,7 @@ class Focus(ChoosesSounding):
                 yield from hops.send(node, hop, hops.echo_beams(node, hop, belief))
             sends = not sends
         gains = np.sqrt(belief.powers() / node.subcarriers) / node.amplitude
-        return Estimate(belief.modes[..., : node.streams, :].mT, gains)
+        return Estimate(belief.subspace(node.wiring.subarrays), gains)
 
     def _sounds(self, node: Node) -> bool:
         """Whether this node sends first."""
@@ -188,7 +189,7 @@ def _listen(
     elif planner.trust_geometry and (number < 2 or planner.echoes_are_noisy):
         # A directed reply picks its candidates block by block, so it needs several times as many.
         candidates = sum(3 * it.beams * it.load for it in later if it.kind == "directed")
-        count = max(candidates, node.streams + _SPARE_WAVES)
+        count = max(min(candidates, _MOST_WAVES * node.streams), node.streams + _SPARE_WAVES)
         return belief.add_waves(
             (yield from hops.sweep(node, hop)), count, each_a_mode=hop.kind != "echo"
         )

@@ -52,8 +52,9 @@ class Planner:
     def search(self, budget: int) -> list[Hop]:
         """Hops of exactly `budget` slots, which must cover a sweep by each node."""
         streams, out, back = self.streams, sweep_length(self.listener), sweep_length(self.sounder)
-        # Pointing is worth some sweeps where noise is the limit, or where sweeps are too few.
-        scarce = self.trust_geometry and budget < 2 * streams * (out + back)
+        # Pointing is worth some sweeps where noise is the limit, or where sweeps cannot find d
+        # modes.
+        scarce = self.trust_geometry and budget < streams * (out + back)
         least = (streams if self.is_noisy else 1) * (out + back) + 2 * streams
         pointing = 2 * streams * (self._can_point and (scarce or self.is_noisy) and budget >= least)
         sectors, reply = self._opening(budget - pointing)

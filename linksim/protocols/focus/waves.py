@@ -8,7 +8,8 @@ import numpy as np
 
 from linksim.antennas.array import AntennaArray
 from linksim.antennas.spectra import Directions
-from linksim.linalg import Array, entry_at, first_largest, kron, power, reciprocal, unit
+from linksim.kernels import with_twin
+from linksim.linalg import Array, first_largest, kron, power, reciprocal, unit
 
 
 def evidence(energy: Array, snapshots: int) -> Array:
@@ -41,34 +42,28 @@ class Waves:
         `log_prior` is on the grid of `directions_of`.
         """
         grid, positions = directions_of(array.grid), array.grid.antennas
-        rest = heard.reshape(*heard.shape[:-2], -1, positions).copy()
-        snapshots, bias = rest.shape[-2], log_prior - log_prior.min(axis=-1, keepdims=True)
-        # Single precision is enough to pick a direction, and halves the time.
-        spectrum = grid.transform(rest.astype(np.complex64))[..., 0, :]
-        found = []
-        for _ in range(min(count, positions)):
-            energy = np.square(np.abs(spectrum)).sum(axis=-2).max(axis=-2).astype(float)
-            peak = first_largest(evidence(energy, snapshots) + bias + 1e-3 * energy)
-            shape = grid.wave(grid.top_of(energy, peak))
-            size = np.vecdot(shape[..., None, None, :], rest)[..., None]
-            rest -= size * shape[..., None, None, :]
-            spectrum -= (
-                size.astype(np.complex64)
-                * grid.transform(shape.astype(np.complex64))[..., None, :, :]
-            )
-            found.append(
-                (
-                    shape[..., None, :],
-                    size,
-                    entry_at(np.broadcast_to(log_prior, energy.shape), peak)[..., None],
-                )
-            )
-        shapes, sizes, priors = (
-            np.concatenate(it, axis)
-            for it, axis in zip(zip(*found, strict=True), (-2, -1, -1), strict=True)
+        signals = heard.reshape(*heard.shape[:-2], -1, positions)
+        *lanes, beams, snapshots, _ = signals.shape
+        count, bias = min(count, positions), log_prior - log_prior.min(axis=-1, keepdims=True)
+        shapes = np.zeros((*lanes, count, positions), complex)
+        sizes, peaks = np.zeros((*lanes, beams, snapshots, count), complex), []
+        spectrum = grid.transform(signals)[..., 0, :]
+        size, pattern = sizes[..., 0], np.zeros(grid.points, complex)
+        for at in range(count):
+            spectrum, energy = _less_a_wave(spectrum, size, pattern)
+            peaks.append(first_largest(evidence(energy, snapshots) + bias + 1e-3 * energy))
+            shape = grid.wave(grid.top_of(energy, peaks[-1]))
+            shared = np.vecdot(shape[..., None, :], shapes[..., :at, :])[..., None, None, :]
+            explained = (sizes[..., :at] * shared).sum(axis=-1)
+            size = np.vecdot(shape[..., None, None, :], signals) - explained
+            shapes[..., at, :], sizes[..., at] = shape, size
+            pattern = grid.transform(shape)[..., 0, :]
+        rest = signals - sizes @ shapes[..., None, :, :]
+        priors = np.take_along_axis(
+            np.broadcast_to(log_prior, energy.shape), np.stack(peaks, axis=-1), axis=-1
         )
         # A wave must stand out from diffuse scattering as well as from the noise.
-        floor = np.maximum(1, power(rest).mean(axis=-1) / max(1, positions - len(found)))
+        floor = np.maximum(1, power(rest).mean(axis=-1) / max(1, positions - count))
         belief = probability(power(sizes.mT) / floor[..., None], snapshots, priors[..., None, :])
         return cls(shapes, sizes.reshape(*heard.shape[:-1], array.polarisations, -1), belief)
 
@@ -116,6 +111,13 @@ class Waves:
         return kron(
             ports, np.take_along_axis(self.shapes[..., None, :, :], best[..., None], axis=-2)
         )
+
+
+@with_twin
+def _less_a_wave(spectrum: Array, size: Array, pattern: Array) -> tuple[Array, Array]:
+    """A `spectrum` (..., beams, snapshots, points) without a wave, and the best beam's energy."""
+    rest = spectrum - size[..., None] * pattern[..., None, None, :]
+    return rest, np.square(np.abs(rest)).sum(axis=-2).max(axis=-2)
 
 
 @lru_cache(maxsize=8)
