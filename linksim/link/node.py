@@ -58,7 +58,7 @@ class Node:
         self.streams = link.streams
         self.amplitude, self.power_limit = link.amplitude, link.power_limit
         self.constant_modulus = self.wiring.constant_modulus
-        self.phase_bits = link.phase_bits
+        self.phase_bits, self.adc_bits = link.phase_bits, link.adc_bits
         self.lanes: tuple[int, ...] = lanes.shape
         snr_db = np.broadcast_to(lanes.snr_db, lanes.shape) if lanes.shape else lanes.snr_db[0]
         self.noise_variance: Array = link.training_noise(side, snr_db)[()]

@@ -12,6 +12,7 @@ _SPARE_MODES = 6  # kept beyond the streams
 # The past helps against noise but slows convergence, so a mode's weighs at most this many times the
 # noise in what was heard.
 _MEMORY = 8
+_NOISE_ALONE = 1.25  # how far above its mean the noise in a few sweeps can take a mode
 _PART_OF_A_MODE = 0.02  # the weight of a wave in an echo: enough to be remembered, and no more
 _NOISE_FLOOR = 1e-6  # of the most power heard
 
@@ -28,10 +29,12 @@ class Belief:
         self.modes = np.zeros((*self._noise.shape, 0, array.antennas), complex)
         self.strengths = np.zeros((*self._noise.shape, 0))
         self._just_above_noise = 4 * math.log(array.antennas + 1)
+        self._noise_in_a_mode = 0.0
 
     def add_sweeps(self, heard: Array) -> None:
         """Take one hop's sweeps as they are."""
         self._absorb(self._whitened(heard), self._array.antennas)
+        self._noise_in_a_mode = self._array.antennas * heard.shape[-2]
 
     def add_waves(self, heard: Array, count: int, *, each_a_mode: bool) -> Waves:
         """Take one hop's sweeps as so many plane waves and a rest. Returns the waves."""
@@ -47,9 +50,9 @@ class Belief:
             prior = (prior + np.vecmat(shares, directions.energy(self.modes))) / 2
         waves = Waves.found_in(heard, self._array, np.log(prior), count)
         rows = waves.as_rows()[..., : (self._streams + _SPARE_MODES) * self._array.polarisations, :]
-        self._absorb(
-            waves.denoised(heard), antennas, rows * (1 if each_a_mode else _PART_OF_A_MODE) ** 0.5
-        )
+        weight = 1 if each_a_mode else _PART_OF_A_MODE
+        self._absorb(waves.denoised(heard), antennas, rows * weight**0.5)
+        self._noise_in_a_mode = self._just_above_noise * heard.shape[-2] / 2
         return waves
 
     def add_pointed(self, heard: Array) -> None:
@@ -82,19 +85,12 @@ class Belief:
         """Keep the modes as candidates that are just above the noise, for a new search."""
         self.strengths = np.minimum(self.strengths, self._just_above_noise)
 
-    def subspace(self, subarrays: int) -> Array:
-        """The modes in use, as columns (..., antennas, streams).
-
-        On subarrays the streams share phase shifters, which a doubtful mode must not win. In its
-        place goes the first mode, turned from one subarray to the next.
-        """
-        modes = self.modes[..., : self._streams, :]
-        if subarrays == 1:
-            return modes.mT
-        owners = np.arange(self._array.antennas) // (self._array.antennas // subarrays)
-        turns = np.exp(2j * np.pi * np.outer(range(self._streams), owners) / subarrays)
-        doubtful = self.strengths[..., : self._streams, None] < self._just_above_noise
-        return qr(np.where(doubtful, modes[..., :1, :] * turns, modes).mT)[0]
+    def snrs(self) -> Array:
+        """The strengths of the modes in use, and 0 for one that may be noise."""
+        used = self.strengths[..., : self._streams]
+        # Beside a first mode that is hardly stronger, there is no telling.
+        is_real = used > np.minimum(_NOISE_ALONE * self._noise_in_a_mode, used[..., :1] / 2)
+        return np.where(is_real, used, 0)
 
     def powers(self) -> Array:
         """About how strongly the modes in use arrived in the last hop, (..., streams)."""

@@ -32,10 +32,13 @@ def fit(wiring: Wiring, bits: int, beams: Array, chains: int) -> tuple[Array, Ar
         return analog, least_squares(analog, beams[..., None])[..., 0]
     analog, rest = np.zeros((*beams.shape, 0)), beams
     for _ in range(chains):
-        # One bit gives real entries, so first turn the rest to be as real as it can be.
-        turn = np.exp(-0.5j * np.angle(np.square(rest).sum(axis=-1, keepdims=True)))
-        column = quantise_phases(project(rest * turn, wiring.antennas), bits)
+        column = quantise_phases(project(most_real(rest), wiring.antennas), bits)
         analog = np.concatenate([analog, column[..., None]], axis=-1)
         weights = least_squares(analog, beams[..., None])[..., 0]
         rest = beams - apply(analog, weights)
     return analog, weights
+
+
+def most_real(beams: Array) -> Array:
+    """Each beam in the phase that makes it most nearly real, which is all that one bit can give."""
+    return np.asarray(beams * np.exp(-0.5j * np.angle(np.square(beams).sum(-1, keepdims=True))))

@@ -15,7 +15,7 @@ from linksim.protocols.focus.schedule import MOST_LOAD, Hop, Planner, sweep_leng
 from linksim.protocols.focus.waves import Waves
 
 _MODE_OVER_CANDIDATES = 1.2  # in amplitude
-_MOST_CHAINS = 6  # with one bit, these leave a twentieth of a beam's power unfitted
+_MOST_CHAINS = 6  # for one beam on coarse phase shifters, where each takes a least-squares fit
 
 
 def sounding_beams(node: Node, hop: Hop, planner: Planner) -> Array:

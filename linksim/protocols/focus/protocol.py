@@ -6,16 +6,19 @@ from typing import Literal, Self
 
 import numpy as np
 
+from linksim.linalg import Array
 from linksim.link.config import Link
 from linksim.link.node import Node, Steps
 from linksim.link.sides import SIDES
 from linksim.link.topics.band import LIGHT_SPEED
 from linksim.link.topics.impairments import MAX_DB
+from linksim.link.wiring import Wiring
 from linksim.protocols import raid
 from linksim.protocols.base import Estimate
-from linksim.protocols.focus import hops
+from linksim.protocols.focus import coarse, hops
 from linksim.protocols.focus.belief import Belief
 from linksim.protocols.focus.schedule import Hop, Planner, sweep_length
+from linksim.protocols.focus.sharing import shared_out
 from linksim.protocols.focus.waves import Waves
 from linksim.protocols.options import ChoosesSounding, Sounding
 from linksim.settings import setting
@@ -99,7 +102,7 @@ class Focus(ChoosesSounding):
                 yield from hops.send(node, hop, hops.echo_beams(node, hop, belief))
             sends = not sends
         gains = np.sqrt(belief.powers() / node.subcarriers) / node.amplitude
-        return Estimate(belief.subspace(node.wiring.subarrays), gains)
+        return Estimate(_for_the_radio(node, belief), gains)
 
     def _sounds(self, node: Node) -> bool:
         """Whether this node sends first."""
@@ -108,24 +111,25 @@ class Focus(ChoosesSounding):
         sounds = (own, node.name == "BS") < (peer, node.name == "MS")
         planner = self._planner(node, sounds)
         first, *later = planner.search(self.budget)
-        if (
-            planner.is_noisy
-            or first.beams != node.streams
-            or any(hop.kind != "echo" for hop in later)
-        ):
+        is_plain = first.beams == node.streams and all(hop.kind == "echo" for hop in later)
+        if not is_plain or (planner.is_noisy and _resolves(planner.sounder, node.streams)):
             return sounds
         # A plain echo is best heard last by the larger array, whose gain matters more.
         is_larger = (node.antennas, node.name == "BS") > (node.peer_antennas, node.name == "MS")
         return is_larger if len(later) % 2 else sounds
 
     def _planner(self, node: Node, sounds: bool) -> Planner:
-        noise = float(np.max([node.noise_variance, node.peer_noise_variance]))
+        noise = math.sqrt(np.max(node.noise_variance) * np.max(node.peer_noise_variance))
         if self.assumed_snr_db is not None:
             noise = 10 ** (-self.assumed_snr_db / 10)
         # Powers add over K subcarriers, which is worth about √K.
         snr = node.amplitude**2 * math.sqrt(node.subcarriers) / (noise + 1e-30)
         sounder, listener = (node.wiring, node.peer_wiring)[:: 1 if sounds else -1]
-        return Planner(sounder, listener, node.streams, snr, self.trust_geometry is not False)
+        # A mobile stands among its scatterers, and one bit of ADC hides the weaker waves.
+        few_waves = sounds == (node.name == "MS") and node.adc_bits != 1
+        few_waves &= listener.capacity(exact=True) >= node.streams * (1 + _SPARE_WAVES)
+        trust = self.trust_geometry is not False
+        return Planner(sounder, listener, node.streams, snr, trust, few_waves)
 
     def _searches_in(self, frame: int) -> bool:
         return frame == 0 if self.search_on_failure else frame % max(1, self.search_frames) == 0
@@ -186,16 +190,32 @@ def _listen(
     elif hop.kind == "tracking":
         around = belief.surroundings(capacity)
         belief.add_tracked((yield from hops.point(node, hop, around)), around)
-    elif planner.trust_geometry and (number < 2 or planner.echoes_are_noisy):
+    elif (
+        planner.trust_geometry
+        and _resolves(node.wiring, node.streams)
+        and (number < 2 or planner.echoes_are_noisy)
+    ):
         # A directed reply picks its candidates block by block, so it needs several times as many.
         candidates = sum(3 * it.beams * it.load for it in later if it.kind == "directed")
         count = max(min(candidates, _MOST_WAVES * node.streams), node.streams + _SPARE_WAVES)
-        return belief.add_waves(
-            (yield from hops.sweep(node, hop)), count, each_a_mode=hop.kind != "echo"
-        )
+        heard = yield from hops.sweep(node, hop)
+        return belief.add_waves(heard, count, each_a_mode=hop.kind != "echo")
     else:
         belief.add_sweeps((yield from hops.sweep(node, hop)))
     return None
+
+
+def _for_the_radio(node: Node, belief: Belief) -> Array:
+    """The modes in use as columns, in the form from which the radio makes the best data beams."""
+    modes = belief.modes[..., : node.streams, :]
+    if node.wiring.subarrays > 1:
+        return shared_out(modes, belief.snrs() / node.subcarriers, node.wiring.subarrays)
+    return (coarse.most_real(modes) if node.phase_bits == 1 else modes).mT
+
+
+def _resolves(wiring: Wiring, streams: int) -> bool:
+    """Whether an array has more antennas than there are plane waves to look for."""
+    return wiring.antennas > streams + _SPARE_WAVES
 
 
 def _can_track(link: Link) -> bool:

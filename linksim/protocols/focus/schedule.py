@@ -13,7 +13,7 @@ import numpy as np
 from linksim.beams.sweeps import sweep_slots
 from linksim.link.wiring import Wiring
 
-_MARGIN = 8  # over the threshold, since a path's power is exponential about its mean
+_MARGIN = 3  # over the threshold, since a path's power is exponential about its mean
 _MOST_SOUNDING = 0.85  # of the first two hops: the rest must confirm what the sounding suggests
 MOST_LOAD = 4  # candidates on one beam
 
@@ -48,13 +48,15 @@ class Planner:
     streams: int
     snr: float
     trust_geometry: bool
+    #: Whether one sweep will show the listener all of its modes, as a few plane waves.
+    few_waves: bool
 
     def search(self, budget: int) -> list[Hop]:
         """Hops of exactly `budget` slots, which must cover a sweep by each node."""
         streams, out, back = self.streams, sweep_length(self.listener), sweep_length(self.sounder)
-        # Pointing is worth some sweeps where noise is the limit, or where sweeps cannot find d
-        # modes.
-        scarce = self.trust_geometry and budget < streams * (out + back)
+        # Pointing is worth some sweeps where noise is the limit, or where sweeps are too few.
+        enough = streams * (out + back + 2 * self.few_waves)
+        scarce = self.trust_geometry and budget < enough
         least = (streams if self.is_noisy else 1) * (out + back) + 2 * streams
         pointing = 2 * streams * (self._can_point and (scarce or self.is_noisy) and budget >= least)
         sectors, reply = self._opening(budget - pointing)
@@ -73,7 +75,8 @@ class Planner:
     @property
     def is_noisy(self) -> bool:
         """Whether the sounding needs more than a sweep for each stream."""
-        return self._wanted > self.streams * sweep_length(self.listener)
+        gain = self.streams * max(self.sounder.antennas, self.listener.antennas)
+        return self.trust_geometry and self._in_thresholds(gain) < _MARGIN
 
     @property
     def echoes_are_noisy(self) -> bool:
@@ -84,12 +87,12 @@ class Planner:
     def _opening(self, slots: int) -> tuple[int, Hop]:
         """The beams of the sounding, and the reply to it, from at most these slots."""
         streams, out, back = self.streams, sweep_length(self.listener), sweep_length(self.sounder)
-        wanted = int(min(self._wanted / out, 2 * self.sounder.antennas))
-        # A noisy sounding leaves many candidates. The reply tries them, and an echo
-        # tells the listener which were real.
-        before_echo = slots - streams * out
+        wanted = min(self._wanted / out, 2 * self.sounder.antennas)
+        # A noisy sounding leaves many candidates. The reply tries them, and an echo tells the
+        # listener which were real. The sounder learns that by pointing, or else by one more echo.
+        before_echo = slots - streams * (out if self._can_point else out + back)
         sectors = min(int(_MOST_SOUNDING * before_echo), before_echo - streams * back) // out
-        sectors = min(sectors, wanted)
+        sectors = min(sectors, math.ceil(wanted))
         if sectors > streams:
             beams = min(3 * streams, (before_echo - sectors * out) // back)
             if self.sounder.subarrays > 1:  # each slot of its sweep hears all sectors alike
@@ -98,12 +101,12 @@ class Planner:
             load = int(self._in_thresholds(self.sounder.antennas * self.listener.antennas) / 2)
             return sectors, Hop("directed", beams, load=min(max(1, load), MOST_LOAD))
         replies = min(streams, (slots - out) // back)
-        return min(max(streams, wanted), (slots - replies * back) // out), Hop("echo", replies)
+        return min(max(streams, int(wanted)), (slots - replies * back) // out), Hop("echo", replies)
 
     @property
     def _wanted(self) -> float:
         """The slots that the sounding needs. With r chains, T slots of sectors gain r·T."""
-        return self.trust_geometry * _MARGIN / self._in_thresholds(self.listener.chains)
+        return self.is_noisy * _MARGIN / self._in_thresholds(self.listener.chains)
 
     @property
     def _can_point(self) -> bool:
