@@ -13,7 +13,6 @@ _SPARE_MODES = 6  # kept beyond the streams
 # noise in what was heard.
 _MEMORY = 8
 _NOISE_ALONE = 1.25  # how far above its mean the noise in a few sweeps can take a mode
-_PART_OF_A_MODE = 0.02  # the weight of a wave in an echo: enough to be remembered, and no more
 _NOISE_FLOOR = 1e-6  # of the most power heard
 
 
@@ -50,8 +49,11 @@ class Belief:
             prior = (prior + np.vecmat(shares, directions.energy(self.modes))) / 2
         waves = Waves.found_in(heard, self._array, np.log(prior), count)
         rows = waves.as_rows()[..., : (self._streams + _SPARE_MODES) * self._array.polarisations, :]
-        weight = 1 if each_a_mode else _PART_OF_A_MODE
-        self._absorb(waves.denoised(heard), antennas, rows * weight**0.5)
+        # A wave is only a guess at a mode, so it must not outweigh a clear signal. In an echo it
+        # gets just enough weight to be remembered.
+        most = _MEMORY / 2 * antennas * heard.shape[-2] if each_a_mode else 1
+        weight = most / np.maximum(most, power(rows).max(axis=-1))
+        self._absorb(waves.denoised(heard), antennas, rows * np.sqrt(weight)[..., None, None])
         self._noise_in_a_mode = self._just_above_noise * heard.shape[-2] / 2
         return waves
 
@@ -86,11 +88,11 @@ class Belief:
         self.strengths = np.minimum(self.strengths, self._just_above_noise)
 
     def snrs(self) -> Array:
-        """The strengths of the modes in use, and 0 for one that may be noise."""
+        """The strengths of the modes in use less their noise, and 0 for one that may be noise."""
         used = self.strengths[..., : self._streams]
-        # Beside a first mode that is hardly stronger, there is no telling.
-        is_real = used > np.minimum(_NOISE_ALONE * self._noise_in_a_mode, used[..., :1] / 2)
-        return np.where(is_real, used, 0)
+        # Beside a first mode that is hardly stronger than the noise, there is no telling.
+        noise = np.minimum(self._noise_in_a_mode, used[..., :1] / 3)
+        return np.where(used > _NOISE_ALONE * noise, used - noise, 0)
 
     def powers(self) -> Array:
         """About how strongly the modes in use arrived in the last hop, (..., streams)."""

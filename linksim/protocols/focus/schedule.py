@@ -93,7 +93,7 @@ class Planner:
         before_echo = slots - streams * (out if self._can_point else out + back)
         sectors = min(int(_MOST_SOUNDING * before_echo), before_echo - streams * back) // out
         sectors = min(sectors, math.ceil(wanted))
-        if sectors > streams:
+        if sectors > 2 * streams:
             beams = min(3 * streams, (before_echo - sectors * out) // back)
             if self.sounder.subarrays > 1:  # each slot of its sweep hears all sectors alike
                 return sectors, Hop("echo", beams)
@@ -101,7 +101,8 @@ class Planner:
             load = int(self._in_thresholds(self.sounder.antennas * self.listener.antennas) / 2)
             return sectors, Hop("directed", beams, load=min(max(1, load), MOST_LOAD))
         replies = min(streams, (slots - out) // back)
-        return min(max(streams, int(wanted)), (slots - replies * back) // out), Hop("echo", replies)
+        sectors = max(streams, int(wanted) * self._can_point)  # else echoes are the better use
+        return min(sectors, (slots - replies * back) // out), Hop("echo", replies)
 
     @property
     def _wanted(self) -> float:

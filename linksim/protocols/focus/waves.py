@@ -74,7 +74,11 @@ class Waves:
             heard.shape
         )
         rest = heard - found
-        kept = np.maximum(0, 1 - heard.shape[-1] * reciprocal(power(rest).mean(axis=-1)))
+        *_, subcarriers, antennas = heard.shape
+        noise = antennas + np.sqrt(antennas / subcarriers)  # its mean, and one deviation more
+        kept = np.sqrt(np.maximum(0, 1 - noise * reciprocal(power(rest).mean(axis=-1))))
+        # If no wave stands out, the channel may be diffuse, and the rest is all there is.
+        kept = np.maximum(kept, (1 - self.belief.max(axis=(-2, -1))[..., None]) / 2)
         return np.asarray(found + kept[..., None, None] * rest)
 
     def as_rows(self) -> Array:
