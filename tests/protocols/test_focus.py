@@ -3,6 +3,7 @@ import pytest
 
 import linksim
 from linksim.channels.sparse import Sparse
+from linksim.protocols.focus.sharing import shared_out
 from tests.support import columns, run, scenario, share, shared, sizes
 
 CDL = "channels/cdl/H_16x64_MIMO_CDL_{}_ULA_test.mat"
@@ -107,3 +108,38 @@ def test_it_gains_on_other_arrays_too(link):
 def test_its_budget_must_cover_a_sweep_by_each_node():
     with pytest.raises(linksim.InputError, match="Use at least 12"):
         run(scenario({"use": "focus", "budget": 11}, link=SMALL), trials=1)
+
+
+@pytest.mark.parametrize(
+    ("link", "channel", "rounds", "snr_db"),
+    [
+        (SMALL | {"phase_bits": 1}, "scm", 3, 10),
+        (sizes(30, 14, 4, 2, phase_bits=1), "scm", 2, 20),
+        (SMALL | {"adc_bits": 1}, "scm", 1, 20),
+        (sizes(16, 64, 8, 2), "scm", 1, 10),
+        (sizes(16, 64, 8, 2), "scm", 3, 0),
+        (sizes(16, 8, 4, 2), "scm", 3, -3),
+        (sizes(4, 4, 2, 2), "scm", 1, 20),
+        (sizes(16, 16, 16, 3), "scm", 1, 20),
+        (sizes(16, 32, 8, 2, array_phase_deg=30), {"model": "cdl", "profile": "D"}, 6, 3),
+        (sizes(128, 32, 4, 1, ms_noise_db=6), {"model": "cdl", "profile": "E"}, 2, -3),
+        (sizes(64, 32, 4, 2, analog="subarrays"), {"paths": 1}, 3, 0),
+        (sizes(48, 24, 6, 3, analog="subarrays"), {}, 3, 3),
+    ],
+)
+def test_it_keeps_up_with_mtqr_on_awkward_links(link, channel, rounds, snr_db):
+    assert lead_over_mtqr(rounds, 150, link=link, channel=channel, snr_db=snr_db)[0] > -0.02
+
+
+@pytest.mark.parametrize("bits", [1, 2])
+def test_with_coarse_phase_shifters_it_comes_near_the_oracle_on_the_same_radio(bits):
+    study = {"link": SMALL | {"phase_bits": bits}, "snr_db": 10}
+    oracle = columns(scenario({"use": "oracle", "decomposer": "bcd"}, **study), 60)
+    assert share(focus(72, 60, **study))[0] > share(oracle)[0] - 0.01
+
+
+def test_subarrays_are_shared_between_two_strong_paths_but_not_with_a_doubtful_one():
+    paths = linksim.AntennaArray(32).response([0.3, -0.9]) / np.sqrt(32)
+    shared_evenly, kept = (shared_out(paths, np.array(it), 4) for it in ([1e3, 9e2], [1e3, 0]))
+    assert np.allclose(np.linalg.norm(paths.conj() @ shared_evenly, axis=1) ** 2, 0.5, atol=0.05)
+    assert np.linalg.norm(paths[0].conj() @ kept) == pytest.approx(1)

@@ -14,7 +14,6 @@ from linksim.protocols.focus.belief import Belief
 from linksim.protocols.focus.schedule import MOST_LOAD, Hop, Planner, sweep_length
 from linksim.protocols.focus.waves import Waves
 
-_MODE_OVER_CANDIDATES = 1.2  # in amplitude
 _MOST_CHAINS = 6  # for one beam on coarse phase shifters, where each takes a least-squares fit
 
 
@@ -44,10 +43,10 @@ def directed_beams(node: Node, hop: Hop, waves: Waves, belief: Belief) -> Array:
     )
     found = waves.by_departure(gains, hop.load * hop.beams)
     beams = found.reshape(*node.lanes, -1, hop.load, hop.beams, node.antennas).sum(axis=-3)
-    if hop.load == MOST_LOAD:  # the power left over echoes the modes, which a rich channel needs
+    if hop.load == MOST_LOAD:  # half of the power echoes the modes, which a rich channel needs
         modes = echo_beams(node, hop, belief)[..., None, :, :]
         beams = unit(beams)
-        beams += (_MODE_OVER_CANDIDATES - np.vecdot(modes, beams)[..., None]) * modes
+        beams += (1 - np.vecdot(modes, beams)[..., None]) * modes
     return unit(beams.swapaxes(-3, -2).reshape(*node.lanes, -1, node.antennas))
 
 

@@ -15,7 +15,7 @@ from linksim.link.wiring import Wiring
 
 _MARGIN = 3  # over the threshold, since a path's power is exponential about its mean
 _MOST_SOUNDING = 0.85  # of the first two hops: the rest must confirm what the sounding suggests
-MOST_LOAD = 4  # candidates on one beam
+MOST_LOAD = 3  # candidates on one beam
 
 Kind = Literal["sounding", "directed", "echo", "pointed", "tracking"]
 
@@ -87,21 +87,21 @@ class Planner:
     def _opening(self, slots: int) -> tuple[int, Hop]:
         """The beams of the sounding, and the reply to it, from at most these slots."""
         streams, out, back = self.streams, sweep_length(self.listener), sweep_length(self.sounder)
-        wanted = min(self._wanted / out, 2 * self.sounder.antennas)
+        wanted = int(min(self._wanted / out, 2 * self.sounder.antennas))
         # A noisy sounding leaves many candidates. The reply tries them, and an echo tells the
         # listener which were real. The sounder learns that by pointing, or else by one more echo.
         before_echo = slots - streams * (out if self._can_point else out + back)
         sectors = min(int(_MOST_SOUNDING * before_echo), before_echo - streams * back) // out
-        sectors = min(sectors, math.ceil(wanted))
-        if sectors > 2 * streams:
-            beams = min(3 * streams, (before_echo - sectors * out) // back)
+        sectors = min(sectors, wanted)
+        if sectors > streams + 1:
+            beams = min(3 * streams, sectors, (before_echo - sectors * out) // back)
             if self.sounder.subarrays > 1:  # each slot of its sweep hears all sectors alike
                 return sectors, Hop("echo", beams)
             # Candidates share a beam's power while each would still arrive at twice the threshold.
             load = int(self._in_thresholds(self.sounder.antennas * self.listener.antennas) / 2)
             return sectors, Hop("directed", beams, load=min(max(1, load), MOST_LOAD))
         replies = min(streams, (slots - out) // back)
-        sectors = max(streams, int(wanted) * self._can_point)  # else echoes are the better use
+        sectors = max(streams, wanted * self._can_point)  # else echoes are the better use
         return min(sectors, (slots - replies * back) // out), Hop("echo", replies)
 
     @property
