@@ -3,7 +3,7 @@
     python -m tests.benchmarks.focus_search [SEED] [LINKS]
 
 A few trials screen each link. The worst are then run on many fresh trials, since the least of many
-noisy differences is far too low.
+noisy differences is far too low. Those are also run with trust_geometry = false.
 """
 
 import sys
@@ -54,12 +54,12 @@ def random_case(rng):
     )
 
 
-def lead(study, rounds, trials, seed):
+def lead(study, rounds, trials, seed, trust=True):
     """Focus's share of R* minus MTQR's at each SNR, and the standard errors."""
     rival = {"use": "mtqr", "iterations": rounds, "full_power": True}
     mtqr = columns(study | {"protocols": [rival], "seed": seed}, trials)
     own = {"use": "focus", "budget": int(mtqr["channel_uses"][0, 0])}
-    if study["channel"].get("model") == "rayleigh":
+    if not trust or study["channel"].get("model") == "rayleigh":
         own["trust_geometry"] = False
     focus = columns(study | {"protocols": [own], "seed": seed}, trials)
     spread = (focus["rate"] - mtqr["rate"]).std(axis=0) / focus["optimal_rate"].mean(axis=0)
@@ -74,15 +74,16 @@ def main(seed=0, links=400):
         leads = np.array([job.result()[0] for job in jobs])
         print(f"{links} links at 6 SNRs: focus leads by {leads.mean():.3f} on average.")
         worst = [cases[at] for at in np.argsort(leads.min(axis=1))[:CONFIRMED]]
-        jobs = [pool.submit(lead, *case, CONFIRMING, seed + 1) for case in worst]
-        for (study, rounds), job in sorted(
-            zip(worst, jobs, strict=True), key=lambda it: it[1].result()[0].min()
-        ):
-            found, errors = job.result()
+        jobs = [
+            [pool.submit(lead, *case, CONFIRMING, seed + 1, trust) for trust in (True, False)]
+            for case in worst
+        ]
+        for (study, rounds), (default, without) in zip(worst, jobs, strict=True):
+            found, errors = default.result()
             at = found.argmin()
             print(
-                f"{found[at]:+.3f} ±{2 * errors[at]:.3f} at {study['snr_db'][at]} dB, "
-                f"{rounds} round(s):",
+                f"{found[at]:+.3f} ±{2 * errors[at]:.3f} at {study['snr_db'][at]} dB, and at "
+                f"worst {without.result()[0].min():+.3f} without geometry. {rounds} round(s):",
                 study["link"],
                 study["channel"],
             )

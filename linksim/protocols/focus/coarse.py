@@ -5,24 +5,38 @@ from functools import lru_cache
 import numpy as np
 
 from linksim.beams.vectors import project
-from linksim.linalg import Array, adjoint, apply, least_squares
+from linksim.linalg import Array, apply, least_squares, unit
 from linksim.link.resolution import quantise_phases
 from linksim.link.wiring import Wiring
 
-_RIDGE = 0.02  # so that a direction that the sweep hardly hears does not bring in noise
+_LEAST_RIDGE = 0.02  # so that a direction which the sweep hardly hears never brings in much noise
 
 
-@lru_cache(maxsize=8)
-def sweep(wiring: Wiring, bits: int) -> tuple[list[Array], Array]:
-    """The combiner of each slot, and the matrix that turns their samples into the antennas' signal.
+class Sweep:
+    """The `combiners` of each slot: a DFT's, as the phase shifters give them.
 
     With one bit, DFT columns k and −k would be the same. Turned by 45°, they differ.
     """
-    turned = (block.matrix * np.exp(0.25j * np.pi) for block in wiring.sweep().blocks)
-    combiners = [quantise_phases(it, bits) for it in turned]
-    columns = np.hstack(combiners)
-    gram = adjoint(columns) @ columns + _RIDGE * np.eye(wiring.antennas)
-    return combiners, np.linalg.solve(gram.T, columns.T) * (1 + _RIDGE)
+
+    def __init__(self, wiring: Wiring, bits: int):
+        turned = (block.matrix * np.exp(0.25j * np.pi) for block in wiring.sweep().blocks)
+        self.combiners = [quantise_phases(it, bits) for it in turned]
+        self._left, self._values, self._right = np.linalg.svd(np.hstack(self.combiners))
+
+    def synthesise(self, samples: Array, noise: Array) -> Array:
+        """The signal at the antennas, from samples (..., beams, subcarriers, antennas).
+
+        The columns are no longer orthogonal. This is their Wiener filter, scaled to keep the
+        noise at its variance `noise` (...).
+        """
+        level = np.square(np.abs(samples)).mean(axis=(-3, -2, -1))
+        ridge = _LEAST_RIDGE + noise / np.maximum(level - noise, 0.01 * noise + 1e-300)
+        gains = self._values / (self._values**2 + ridge[..., None, None, None])
+        gains = unit(gains) * np.sqrt(len(self._values))
+        return np.asarray((samples @ self._right.T * gains) @ self._left.T)
+
+
+sweep = lru_cache(maxsize=8)(Sweep)
 
 
 def fit(wiring: Wiring, bits: int, beams: Array, chains: int) -> tuple[Array, Array]:
@@ -32,13 +46,15 @@ def fit(wiring: Wiring, bits: int, beams: Array, chains: int) -> tuple[Array, Ar
         return analog, least_squares(analog, beams[..., None])[..., 0]
     analog, rest = np.zeros((*beams.shape, 0)), beams
     for _ in range(chains):
-        column = quantise_phases(project(most_real(rest), wiring.antennas), bits)
+        column = quantise_phases(project(aligned(rest, bits), wiring.antennas), bits)
         analog = np.concatenate([analog, column[..., None]], axis=-1)
         weights = least_squares(analog, beams[..., None])[..., 0]
         rest = beams - apply(analog, weights)
     return analog, weights
 
 
-def most_real(beams: Array) -> Array:
-    """Each beam in the phase that makes it most nearly real, which is all that one bit can give."""
-    return np.asarray(beams * np.exp(-0.5j * np.angle(np.square(beams).sum(-1, keepdims=True))))
+def aligned(beams: Array, bits: int) -> Array:
+    """Each beam, turned as a whole so that its phases lie nearest to the shifters' levels."""
+    levels = 2**bits
+    offset = np.angle((np.abs(beams) * np.exp(1j * levels * np.angle(beams))).sum(axis=-1))
+    return np.asarray(beams * np.exp(-1j * offset / levels)[..., None])

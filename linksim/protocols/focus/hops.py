@@ -67,9 +67,9 @@ def send(node: Node, hop: Hop, beams: Array) -> Steps[None]:
 def sweep(node: Node, hop: Hop) -> Steps[Array]:
     """The signal of each beam at the antennas, (..., beams, subcarriers, antennas)."""
     if node.phase_bits:
-        blocks, inverse = coarse.sweep(node.wiring, node.phase_bits)
-        samples = yield from _listen(node, hop, [node.prepare(it) for it in blocks])
-        return np.asarray(samples @ inverse)
+        rough = coarse.sweep(node.wiring, node.phase_bits)
+        samples = yield from _listen(node, hop, [node.prepare(it) for it in rough.combiners])
+        return rough.synthesise(samples, node.noise_variance)
     combiners = node.wiring.sweep()
     return combiners.synthesise((yield from _listen(node, hop, combiners.blocks)))
 

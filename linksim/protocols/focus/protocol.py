@@ -127,6 +127,7 @@ class Focus(ChoosesSounding):
         sounder, listener = (node.wiring, node.peer_wiring)[:: 1 if sounds else -1]
         # A mobile stands among its scatterers, and one bit of ADC hides the weaker waves.
         few_waves = sounds == (node.name == "MS") and node.adc_bits != 1
+        few_waves &= sweep_length(listener) >= sweep_length(sounder)
         few_waves &= listener.capacity(exact=True) >= node.streams * (1 + _SPARE_WAVES)
         trust = self.trust_geometry is not False
         return Planner(sounder, listener, node.streams, snr, trust, few_waves)
@@ -210,7 +211,7 @@ def _for_the_radio(node: Node, belief: Belief) -> Array:
     modes = belief.modes[..., : node.streams, :]
     if node.wiring.subarrays > 1:
         return shared_out(modes, belief.snrs() / node.subcarriers, node.wiring.subarrays)
-    return (coarse.most_real(modes) if node.phase_bits == 1 else modes).mT
+    return (coarse.aligned(modes, node.phase_bits) if node.phase_bits else modes).mT
 
 
 def _resolves(wiring: Wiring, streams: int) -> bool:
