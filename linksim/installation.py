@@ -6,6 +6,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from linksim.kernels import TWINS
+
 _PACKAGES = ("linksim", "numpy", "scipy", "simpy", "polars", "structlog")
 
 
@@ -27,7 +29,8 @@ def source_hash() -> str:
 
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that shape a result."""
-    return {"python": platform.python_version()} | _installed() | {"source": source_hash()}
+    own = {"source": source_hash(), "kernels": "C" if TWINS else "NumPy"}
+    return {"python": platform.python_version()} | _installed() | own
 
 
 @cache

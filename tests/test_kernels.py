@@ -1,5 +1,6 @@
 """Each twin in C against its NumPy definition."""
 
+import importlib
 import json
 import os
 import subprocess
@@ -11,8 +12,10 @@ import pytest
 
 from linksim import kernels
 from linksim.linalg import unitary_dft
-from linksim.protocols import arnoldi, focus  # noqa: F401  (they define twins)
 from tests.support import ROOT, columns, gaussian, scenario
+
+for module in ("running.task", "beams.bcd", "protocols.arnoldi", "protocols.focus"):
+    importlib.import_module(f"linksim.{module}")  # each registers its definitions
 
 pytestmark = pytest.mark.skipif(
     kernels.TWINS is None and not os.environ.get("CI"), reason="the twins were not compiled"
@@ -62,7 +65,7 @@ def assert_twins_agree(name, *given):
 
 def test_every_twin_has_a_definition_and_a_test():
     compiled = {name for name in vars(kernels.TWINS) if not name.startswith("_")}
-    assert compiled == set(kernels.DEFINITIONS) == {*ARGUMENTS, "dft_by_halving"}
+    assert compiled == set(kernels.DEFINITIONS) == {*ARGUMENTS, "dft_by_halving", "long_ramp"}
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)
@@ -126,6 +129,14 @@ def test_the_dft_is_numpys(size):
     for inverse, transform in ((False, np.fft.fft), (True, np.fft.ifft)):
         found = unitary_dft(values, size, inverse=inverse)
         np.testing.assert_allclose(found, transform(values, norm="ortho"), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("count", [17, 64, 1000])
+def test_a_long_ramp_is_the_exponential(count):
+    steps, places = np.random.default_rng(4).uniform(-7, 7, (3, 2)), np.arange(count, dtype=float)
+    for ramp in (kernels.TWINS.long_ramp, kernels.DEFINITIONS["long_ramp"]):
+        wanted = np.exp(1j * steps[..., None] * places)
+        np.testing.assert_allclose(ramp(steps, places), wanted, rtol=0, atol=1e-11)
 
 
 WITHOUT = """

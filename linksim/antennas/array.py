@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linksim.kernels import with_twin
 from linksim.linalg import Array, kron
 
 Polarisation = Literal["v", "h", "vh", "cross"]
@@ -85,5 +86,11 @@ def _ramp(step: Array, count: int) -> Array:
     """exp(j·step·k) for k below `count`. A long one is a product of two short ones, for speed."""
     if count <= _SHORT_RAMP:
         return np.asarray(np.exp(1j * (step[..., None] * np.arange(count))))
+    return _long_ramp(step, np.arange(count, dtype=float))
+
+
+@with_twin
+def _long_ramp(step: Array, places: Array) -> Array:
+    count = places.shape[-1]
     fine = math.isqrt(count)
     return kron(_ramp(step * fine, -(-count // fine)), _ramp(step, fine))[..., :count]

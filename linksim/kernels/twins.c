@@ -195,6 +195,18 @@ VECTORISED static void plus_scaled(void *const *it, const npy_intp *sizes) {
         sum[at] = signal[at] + deviation * noise[at];
 }
 
+/* Each pass doubles the length, so that an entry is a product of few exact factors. */
+VECTORISED static void long_ramp(void *const *it, const npy_intp *sizes) {
+    Complex *ramp = it[2];
+    if (sizes[0] > 0)
+        ramp[0] = (Complex){1, 0};
+    for (npy_intp done = 1; done < sizes[0]; done *= 2) {
+        double phase = *(double *)it[0] * done;
+        npy_intp more = sizes[0] - done < done ? sizes[0] - done : done;
+        add_row(ramp + done, (Complex){cos(phase), sin(phase)}, ramp, more, 1);
+    }
+}
+
 #define STRETCH 128 /* points whose energy is summed at a time, on the stack */
 
 VECTORISED static void less_a_wave(void *const *it, const npy_intp *sizes) {
@@ -255,6 +267,7 @@ VECTORISED static void dft_by_halving(void *const *it, const npy_intp *sizes) {
 }
 
 static Kernel kernels[] = {
+    {"long_ramp", "(),(n)->(n)", "ddD", 2, long_ramp},
     {"less_a_wave", "(b,s,n),(b,s),(n)->(b,s,n),(n)", "DDDDd", 3, less_a_wave},
     {"dft_by_halving", "(n),(n)->(n)", "DDD", 2, dft_by_halving},
     {"with_modulus", "(n),()->(n)", "DdD", 2, with_modulus},

@@ -7,9 +7,11 @@ and medians are reported. The release is taken from this repository's history.
 """
 
 import argparse
+import compileall
 import io
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -20,7 +22,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "b379af9"
-ROUNDS = 3
+ROUNDS = 5
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 SIX = {"snr_db": [-30, -20, -10, 0, 10, 20], "link": {"power": "paper"}}
 ACE = {"use": "ace", "branching": 6, "stages": 3}
@@ -88,8 +90,9 @@ def timed(name, code):
 
 
 def whole_command(scenario, code):
+    shutil.rmtree("whole", ignore_errors=True)
     started = time.perf_counter()
-    output_of(["-m", "linksim", "run", scenario, "--out", "whole", "--overwrite"], code, cores=2)
+    output_of(["-m", "linksim", "run", scenario, "--out", "whole"], code, cores=2)
     return time.perf_counter() - started
 
 
@@ -104,6 +107,8 @@ def main(script, only):
     if release:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release, filter="data")
+    for code in filter(None, (ROOT, release)):  # as an installation does
+        compileall.compile_dir(code / "linksim", quiet=1)
     Path("mine.py").write_bytes((ROOT / "linksim/api/starter_files/protocol.py.txt").read_bytes())
     print(f"{'One core':<34}{'µs each':>9}{'× plain':>9}{'× release':>10}")
     for name in (name for name in (*RELEASED, *NEWER, DRAW) if only in name):
