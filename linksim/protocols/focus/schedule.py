@@ -54,11 +54,13 @@ class Planner:
     def search(self, budget: int) -> list[Hop]:
         """Hops of exactly `budget` slots, which must cover a sweep by each node."""
         streams, out, back = self.streams, sweep_length(self.listener), sweep_length(self.sounder)
-        # Pointing is worth some sweeps where noise is the limit, or where sweeps are too few.
-        enough = streams * (out + back + 2 * self.few_waves)
-        scarce = self.trust_geometry and budget < enough
+        # Pointing is worth some sweeps where noise is the limit, where sweeps are too few to find d
+        # modes, and where one has already shown them all.
+        points = self.trust_geometry and (
+            self.is_noisy or budget < streams * (out + back) or self.few_waves
+        )
         least = (streams if self.is_noisy else 1) * (out + back) + 2 * streams
-        pointing = 2 * streams * (self._can_point and (scarce or self.is_noisy) and budget >= least)
+        pointing = 2 * streams * (points and self._can_point and budget >= least)
         sectors, reply = self._opening(budget - pointing)
         left = budget - pointing - sectors * out - reply.beams * back
 
