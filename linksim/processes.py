@@ -63,7 +63,7 @@ def _start_worker(parent: int, prepare: Callable[[], object]) -> None:
 def loading() -> Iterator[None]:
     """For imports in a process of linksim's own. What they make is never garbage.
 
-    The collector would search it again and again, for a fifth of the imports' time.
+    The collector would otherwise search it again and again, and once more at the exit.
     """
     gc.disable()
     try:

@@ -22,7 +22,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "b379af9"
-ROUNDS = 5
+ROUNDS = 3
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 SIX = {"snr_db": [-30, -20, -10, 0, 10, 20], "link": {"power": "paper"}}
 ACE = {"use": "ace", "branching": 6, "stages": 3}
@@ -85,8 +85,8 @@ def output_of(command, code, cores=1):
     return done.stdout.decode()
 
 
-def timed(name, code):
-    return json.loads(output_of([__file__, "--child", name], code))
+def timed(name, code, *flags):
+    return json.loads(output_of([__file__, "--child", name, *flags], code))
 
 
 def whole_command(scenario, code):
@@ -110,24 +110,24 @@ def main(script, only):
     for code in filter(None, (ROOT, release)):  # as an installation does
         compileall.compile_dir(code / "linksim", quiet=1)
     Path("mine.py").write_bytes((ROOT / "linksim/api/starter_files/protocol.py.txt").read_bytes())
-    print(f"{'One core':<34}{'µs each':>9}{'× plain':>9}{'× release':>10}")
+    print(f"{'One core':<34}{'µs each':>9}{'× plain':>9}{'× release':>10}{'× NumPy':>9}")
     for name in (name for name in (*RELEASED, *NEWER, DRAW) if only in name):
-        plain, released, own = [], [], []
+        plain, released, uncompiled, own = [], [], [], []
         for _ in range(ROUNDS):
             if script.is_file():
                 plain.append(float(output_of([script, "150"], ROOT).split()[-1]))
             released += [timed(name, release)] if release and name in RELEASED else []
             own.append(timed(name, ROOT))
+            uncompiled.append(timed(name, ROOT, "--no-twins"))
         micros = statistics.median(own) * 1e6
-        print(
-            f"{name:<34}{micros:9.0f}{speed_up(plain, own)} {speed_up(released, own)}", flush=True
-        )
+        gains = f"{speed_up(plain, own)} {speed_up(released, own)}{speed_up(uncompiled, own)}"
+        print(f"{name:<34}{micros:9.0f}{gains}", flush=True)
     print(f"\n{'linksim run, whole, all cores':<34}{'seconds':>9}")
     for name in (
         it for it in ("quickstart", "handset", "wideband", "tracking", "blockage") if only in it
     ):
         released, own = [], []
-        for _ in range(ROUNDS if name == "quickstart" else 1):
+        for _ in range(2 * ROUNDS + 1 if name == "quickstart" else 1):
             released += [whole_command(name, release)] if release and name == "quickstart" else []
             own.append(whole_command(name, ROOT))
         print(
@@ -142,7 +142,10 @@ if __name__ == "__main__":
     )
     parser.add_argument("--only", default="")
     parser.add_argument("--child")
+    parser.add_argument("--no-twins", action="store_true")
     given = parser.parse_args()
+    if given.no_twins:
+        sys.modules["linksim.kernels._twins"] = None
     if given.child:
         print(
             seconds_a_draw()

@@ -1,6 +1,6 @@
 """What a program can rely on, read through the public interface alone.
 
-To pin a new release: python -m tests.release.surface tests/release/COMMIT
+To pin a new release: python -m tests.release.surface tests/release/VERSION
 """
 
 import contextlib
@@ -154,7 +154,7 @@ def trials_of(study):
     table = run(study, trials=2, set={"snr_db": [-8, 6]}).trials
     protocols = table["protocol"].to_list()
     table = table.select(table.columns[table.columns.index("trial") + 1 :])
-    return protocols, {column.name: [round(value, 9) for value in column] for column in table}
+    return protocols, {it.name: [value and round(value, 9) for value in it] for it in table}
 
 
 PARTS = (callables, members, commands, defaults, choices, columns)

@@ -96,7 +96,7 @@ def test_each_trial_keeps_its_values(release, name):
         column
         for column, values in pinned(release, "values.json")[name].items()
         if not np.all(
-            np.isclose(now[column], values, rtol=0, atol=1e-6)
+            np.isclose(*np.array([now[column], values], float), rtol=0, atol=1e-6, equal_nan=True)
             | [is_exempt(it, column) for it in protocols]
         )
     ]

@@ -36,6 +36,21 @@ def test_format_1_still_opens_whole():
     assert linksim.Results.load("old/run").trials.equals(extended.trials)
 
 
+def test_format_2_still_opens_whole():
+    shutil.copytree(FIXTURES / "format-2", "old")
+    results, stored = linksim.Results.load("old/run"), pl.read_csv("old/run/summary.csv")
+    assert_frame_equal(results.summary.select(stored.columns), stored, check_dtypes=False)
+    assert len(results.trials) == 6
+    assert results.report().is_file()
+    trace, again = linksim.Trace.load("old/trace"), results.trace(row=0, trial=1)
+    assert (len(trace.slots), trace.rate) == (24, pytest.approx(results.trials["rate"][1]))
+    np.testing.assert_allclose(
+        [it.samples for it in again.slots], [it.samples for it in trace.slots], atol=1e-9
+    )
+    extended = run("old/run", resume=True, trials=5)
+    assert_frame_equal(extended.trials, run("old/study.toml", trials=5).trials)
+
+
 @pytest.fixture
 def old():
     return Path(shutil.copytree(FIXTURES / "format-1/run", "old"))

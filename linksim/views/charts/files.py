@@ -23,9 +23,10 @@ def _drawn(chart: Chart) -> _Drawn:
 
 
 def _load_matplotlib() -> None:
-    if hasattr(os, "nice"):
+    with suppress(AttributeError, OSError):
         os.nice(5)  # the trials come first
-    _drawn(Chart("", "", [Panel("", "", [Series("x", [0], [0], Look("#000000"))])]))
+    with suppress(Exception):  # a real chart will meet the same fault, and report it
+        _drawn(Chart("", "", [Panel("", "", [Series("x", [0], [0], Look("#000000"))])]))
 
 
 class Painter:
