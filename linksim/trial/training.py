@@ -3,7 +3,7 @@
 import copy
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -79,6 +79,8 @@ class Training:
             for place, frames in running:
                 trained, found = self._next(frames)
                 start[place], ready[place], end[place] = trained.start, trained.trained, trained.end
+                if trained.end >= link.duration_slots:
+                    frames.close()  # the next link can then reuse its memory, while that is cached
                 self._count(place, trained)
                 done[place] = bool(found)
                 for side, estimate in found.items():
@@ -108,7 +110,9 @@ class Training:
         if trained.number and trained.start > self._setup.link.frame_start(trained.number):
             self.costs["late_frames"][place] += 1
 
-    def _frames_at(self, place: Place, recording: Recording | None) -> Iterator[_Found]:
+    def _frames_at(
+        self, place: Place, recording: Recording | None
+    ) -> Generator[_Found, None, None]:
         link, protocol = self._setup.link, self._setup.protocol
         lanes = replace(
             self._lanes, trials=self._lanes.trials[place[0]], snr_db=self._lanes.snr_db[place[1]]

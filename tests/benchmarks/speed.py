@@ -2,8 +2,9 @@
 
     python tests/benchmarks/speed.py [PATH/TO/plain_sed.py] [--only WORD]
 
-Each figure comes from a process of its own. The machine's speed drifts, so the rivals take turns
-and medians are reported. The release is taken from this repository's history.
+Each figure comes from a process of its own. Other load on a machine only ever slows it, so the
+rivals take turns and each one's best time counts. The release is taken from this repository's
+history.
 """
 
 import argparse
@@ -12,7 +13,6 @@ import io
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tarfile
@@ -97,8 +97,7 @@ def whole_command(scenario, code):
 
 
 def speed_up(rivals, own):
-    ratios = [rival / mine for rival, mine in zip(rivals, own, strict=False)]
-    return f"{statistics.median(ratios):8.2f}×" if ratios else " " * 9
+    return f"{min(rivals) / min(own):8.2f}×" if rivals else " " * 9
 
 
 def main(script, only):
@@ -116,10 +115,10 @@ def main(script, only):
         for _ in range(ROUNDS):
             if script.is_file():
                 plain.append(float(output_of([script, "150"], ROOT).split()[-1]))
-            released += [timed(name, release)] if release and name in RELEASED else []
             own.append(timed(name, ROOT))
+            released += [timed(name, release)] if release and name in RELEASED else []
             uncompiled.append(timed(name, ROOT, "--no-twins"))
-        micros = statistics.median(own) * 1e6
+        micros = min(own) * 1e6
         gains = f"{speed_up(plain, own)} {speed_up(released, own)}{speed_up(uncompiled, own)}"
         print(f"{name:<34}{micros:9.0f}{gains}", flush=True)
     print(f"\n{'linksim run, whole, all cores':<34}{'seconds':>9}")
@@ -130,9 +129,7 @@ def main(script, only):
         for _ in range(2 * ROUNDS + 1 if name == "quickstart" else 1):
             released += [whole_command(name, release)] if release and name == "quickstart" else []
             own.append(whole_command(name, ROOT))
-        print(
-            f"{name:<34}{statistics.median(own):9.1f}{'':9} {speed_up(released, own)}", flush=True
-        )
+        print(f"{name:<34}{min(own):9.1f}{'':9} {speed_up(released, own)}", flush=True)
 
 
 if __name__ == "__main__":
