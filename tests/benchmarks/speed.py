@@ -2,9 +2,9 @@
 
     python tests/benchmarks/speed.py [PATH/TO/plain_sed.py] [--only WORD]
 
-Each figure comes from a process of its own. Other load on a machine only ever slows it, so the
-rivals take turns and each one's best time counts. The release is taken from this repository's
-history.
+A shared machine's speed drifts within seconds. So each rival waits in a process of its own, they
+take short turns, and the median of the turns' ratios counts. The release is taken from this
+repository's history.
 """
 
 import argparse
@@ -12,17 +12,20 @@ import compileall
 import io
 import json
 import os
+import runpy
 import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "b379af9"
-ROUNDS = 3
+ROUNDS = 5
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 SIX = {"snr_db": [-30, -20, -10, 0, 10, 20], "link": {"power": "paper"}}
 ACE = {"use": "ace", "branching": 6, "stages": 3}
@@ -31,10 +34,10 @@ FRAMES |= {"speed_mps": 3, "rotation_deg_s": 360}
 
 # Each has its trials, its protocol and the rest of its scenario.
 RELEASED = {
-    "SED, m = 6": (2560, {"use": "sed", "iterations": 6}, SIX),
-    "MTQR, I = 6": (1280, {"use": "mtqr", "iterations": 6}, SIX),
-    "ACE, K = 6, S = 3": (100, ACE, SIX),
-    "focus, 144 uses": (200, {"use": "focus", "budget": 144}, SIX),
+    "SED, m = 6": (1280, {"use": "sed", "iterations": 6}, SIX),
+    "MTQR, I = 6": (640, {"use": "mtqr", "iterations": 6}, SIX),
+    "ACE, K = 6, S = 3": (40, ACE, SIX),
+    "focus, 144 uses": (120, {"use": "focus", "budget": 144}, SIX),
     "unbatched starter, 144 uses": (80, {"use": "mine.py:MyProtocol", "iterations": 6}, SIX),
     "eight SED rows, SCM, one SNR": (
         200,
@@ -49,6 +52,7 @@ NEWER = {
         {"snr_db": 0, "link": FRAMES},
     ),
 }
+PLAIN = "the plain script"
 DRAW = "drawing CDL-C, 128 × 64"
 
 
@@ -76,28 +80,49 @@ def seconds_a_draw():
     return (time.process_time() - started) / 400
 
 
-def output_of(command, code, cores=1):
-    limits = ONE_CORE if cores == 1 else {}
-    environment = os.environ | limits | {"PYTHONPATH": str(code)}
-    done = subprocess.run(
-        [sys.executable, *command], env=environment, capture_output=True, check=True
-    )
-    return done.stdout.decode()
+@cache
+def waiting(code, *flags):
+    command = [sys.executable, __file__, "--child", *flags]
+    environment = os.environ | ONE_CORE | {"PYTHONPATH": str(code)}
+    folder = tempfile.mkdtemp(dir=".")
+    shutil.copy("mine.py", folder)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(command, env=environment, cwd=folder, text=True, **pipes)
 
 
 def timed(name, code, *flags):
-    return json.loads(output_of([__file__, "--child", name, *flags], code))
+    child = waiting(code, *flags)
+    print(json.dumps(name), file=child.stdin, flush=True)
+    return float(child.stdout.readline())
+
+
+def serve(script):
+    """Time whatever is named on each line of the input."""
+    for name in map(json.loads, sys.stdin):
+        if name == PLAIN:
+            trial, started = runpy.run_path(str(script))["trial"], time.process_time()
+            links = sum(len(list(trial())) for _ in range(30))
+            print((time.process_time() - started) / links, flush=True)
+        else:
+            seconds = (
+                seconds_a_draw() if name == DRAW else seconds_a_link(*(RELEASED | NEWER)[name])
+            )
+            print(seconds, flush=True)
 
 
 def whole_command(scenario, code):
     shutil.rmtree("whole", ignore_errors=True)
     started = time.perf_counter()
-    output_of(["-m", "linksim", "run", scenario, "--out", "whole"], code, cores=2)
+    command = [sys.executable, "-m", "linksim", "run", scenario, "--out", "whole"]
+    subprocess.run(
+        command, env=os.environ | {"PYTHONPATH": str(code)}, capture_output=True, check=True
+    )
     return time.perf_counter() - started
 
 
 def speed_up(rivals, own):
-    return f"{min(rivals) / min(own):8.2f}×" if rivals else " " * 9
+    ratios = [rival / mine for rival, mine in zip(rivals, own, strict=False)]
+    return f"{statistics.median(ratios):8.2f}×" if ratios else " " * 9
 
 
 def main(script, only):
@@ -113,12 +138,13 @@ def main(script, only):
     for name in (name for name in (*RELEASED, *NEWER, DRAW) if only in name):
         plain, released, uncompiled, own = [], [], [], []
         for _ in range(ROUNDS):
-            if script.is_file():
-                plain.append(float(output_of([script, "150"], ROOT).split()[-1]))
-            own.append(timed(name, ROOT))
+            before = timed(PLAIN, ROOT, str(script)) if script.is_file() else None
+            own.append(timed(name, ROOT, str(script)))
+            if before:
+                plain.append((before + timed(PLAIN, ROOT, str(script))) / 2)
             released += [timed(name, release)] if release and name in RELEASED else []
             uncompiled.append(timed(name, ROOT, "--no-twins"))
-        micros = min(own) * 1e6
+        micros = statistics.median(own) * 1e6
         gains = f"{speed_up(plain, own)} {speed_up(released, own)}{speed_up(uncompiled, own)}"
         print(f"{name:<34}{micros:9.0f}{gains}", flush=True)
     print(f"\n{'linksim run, whole, all cores':<34}{'seconds':>9}")
@@ -126,10 +152,12 @@ def main(script, only):
         it for it in ("quickstart", "handset", "wideband", "tracking", "blockage") if only in it
     ):
         released, own = [], []
-        for _ in range(2 * ROUNDS + 1 if name == "quickstart" else 1):
+        for _ in range(ROUNDS if name == "quickstart" else 1):
             released += [whole_command(name, release)] if release and name == "quickstart" else []
             own.append(whole_command(name, ROOT))
-        print(f"{name:<34}{min(own):9.1f}{'':9} {speed_up(released, own)}", flush=True)
+        print(
+            f"{name:<34}{statistics.median(own):9.1f}{'':9} {speed_up(released, own)}", flush=True
+        )
 
 
 if __name__ == "__main__":
@@ -138,17 +166,13 @@ if __name__ == "__main__":
         "plain", nargs="?", type=Path, default=ROOT.parent / "shared/reference/plain_sed.py"
     )
     parser.add_argument("--only", default="")
-    parser.add_argument("--child")
+    parser.add_argument("--child", action="store_true")
     parser.add_argument("--no-twins", action="store_true")
     given = parser.parse_args()
     if given.no_twins:
         sys.modules["linksim.kernels._twins"] = None
     if given.child:
-        print(
-            seconds_a_draw()
-            if given.child == DRAW
-            else seconds_a_link(*(RELEASED | NEWER)[given.child])
-        )
+        serve(given.plain)
     else:
         plain_script = given.plain.resolve()
         with tempfile.TemporaryDirectory() as scratch:
