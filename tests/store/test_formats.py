@@ -10,21 +10,26 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import linksim
-from tests.support import FIXTURES, ROOT, run, scenario
+from tests.support import FIXTURES, run, scenario
 
 
-def test_format_1_still_opens_whole():
-    shutil.copytree(ROOT / "tests/fixtures/format-1", "old")
+def opened_whole(fixture, trials):
+    """A copy of the fixture's run, and its stored summary, once its run and trace are checked."""
+    shutil.copytree(FIXTURES / fixture, "old")
     results, stored = linksim.Results.load("old/run"), pl.read_csv("old/run/summary.csv")
     assert_frame_equal(results.summary.select(stored.columns), stored, check_dtypes=False)
-    assert len(results.trials) == 32
+    assert len(results.trials) == trials
     assert results.report().is_file()
-    trace = linksim.Trace.load("old/trace")
+    trace, again = linksim.Trace.load("old/trace"), results.trace(row=0, trial=1)
     assert (len(trace.slots), trace.rate) == (24, pytest.approx(results.trials["rate"][1]))
-    again = results.trace(row=0, trial=1)
     np.testing.assert_allclose(
         [it.samples for it in again.slots], [it.samples for it in trace.slots], atol=1e-9
     )
+    return results, stored
+
+
+def test_format_1_still_opens_whole():
+    results, stored = opened_whole("format-1", 32)
     old_columns = results.trials.columns
     extended, fresh = run("old/run", resume=True, trials=6), run("old/run", trials=6)
     assert_frame_equal(extended.trials.select(old_columns), fresh.trials.select(old_columns))
@@ -37,16 +42,7 @@ def test_format_1_still_opens_whole():
 
 
 def test_format_2_still_opens_whole():
-    shutil.copytree(FIXTURES / "format-2", "old")
-    results, stored = linksim.Results.load("old/run"), pl.read_csv("old/run/summary.csv")
-    assert_frame_equal(results.summary.select(stored.columns), stored, check_dtypes=False)
-    assert len(results.trials) == 6
-    assert results.report().is_file()
-    trace, again = linksim.Trace.load("old/trace"), results.trace(row=0, trial=1)
-    assert (len(trace.slots), trace.rate) == (24, pytest.approx(results.trials["rate"][1]))
-    np.testing.assert_allclose(
-        [it.samples for it in again.slots], [it.samples for it in trace.slots], atol=1e-9
-    )
+    opened_whole("format-2", 6)
     extended = run("old/run", resume=True, trials=5)
     assert_frame_equal(extended.trials, run("old/study.toml", trials=5).trials)
 
